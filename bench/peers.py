@@ -1,0 +1,71 @@
+"""R, driven from Python, so that both sides see the same numbers in the same run."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+PRELUDE = """
+suppressMessages(library(robustbase))
+options(warn = -1)
+read_problem <- function(k) {
+  file <- file(paste0(k, ".bin"), "rb")
+  on.exit(close(file))
+  shape <- readBin(file, "double", 2)
+  values <- matrix(readBin(file, "double", prod(shape)), shape[1])
+  list(X = values[, -shape[2], drop = FALSE], y = values[, shape[2]])
+}
+median_seconds <- function(call, budget = 2) {
+  times <- c()
+  while (length(times) < 3 || (sum(times) < budget && length(times) < 200)) {
+    start <- Sys.time()
+    call()
+    times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
+  }
+  median(times)
+}
+"""
+
+
+def run_r(expression, problems):
+    """Evaluate an R expression of `X`, `y` and `X1` (with an intercept) on each problem."""
+    if shutil.which("Rscript") is None:
+        raise SystemExit(
+            "This benchmark needs R. On Debian: "
+            "apt-get install r-base-core r-cran-robustbase libopenblas0-pthread"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        for k, (X, y) in enumerate(problems, start=1):
+            values = np.column_stack([X, y])
+            np.concatenate([values.shape, values.ravel("F")]).tofile(Path(folder, f"{k}.bin"))
+        script = f"""{PRELUDE}
+        for (k in seq_len({len(problems)})) {{
+          problem <- read_problem(k)
+          X <- problem$X; y <- problem$y; X1 <- cbind(1, X)
+          set.seed(k)
+          cat(sprintf("%.17g", {{ {expression} }}), "\\n")
+        }}"""
+        Path(folder, "run.R").write_text(script)
+        output = subprocess.run(
+            ["Rscript", "run.R"],
+            cwd=folder,
+            env=os.environ | ONE_THREAD,
+            check=True,
+            stdout=subprocess.PIPE,
+            text=True,
+        ).stdout
+    return [np.array(line.replace("NA", "nan").split(), float) for line in output.splitlines()]
+
+
+def r_seconds(call, X, y):
+    """The median time of an R call, without R's start or the transfer of the data."""
+    return run_r(f"median_seconds(function() {call})", [(X, y)])[0][0]
+
+
+LMROB = "lmrob.fit(X1, y, control = lmrob.control())"
+LTSREG = "ltsReg(X, y, mcd = FALSE)"

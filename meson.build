@@ -1,0 +1,35 @@
+project(
+  'robstat',
+  'c',
+  'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=gnu11'],
+)
+
+cc = meson.get_compiler('c')
+if cc.get_id() == 'msvc'
+  error('robstat needs GCC or Clang: its kernels use their vector extensions.')
+endif
+py = import('python').find_installation(pure: false)
+
+subdir('robstat/_kernels')
+
+install_subdir(
+  'robstat',
+  install_dir: py.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_files: run_command(
+    py,
+    '-c',
+    '''
+import pathlib
+root = pathlib.Path("robstat")
+for path in root.rglob("*"):
+    if path.suffix in {".pyx", ".pxi", ".h", ".build", ".pyc"}:
+        print(path.relative_to(root).as_posix())
+''',
+    check: true,
+  ).stdout().split(),
+)

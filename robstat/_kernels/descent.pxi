@@ -1,0 +1,189 @@
+# One candidate taken to its local minimum in double precision.
+
+cdef enum Phase:
+    RESIDUALS
+    EQUATIONS
+    FINISHED
+
+
+@cython.final
+@cython.auto_pickle(False)
+cdef class Descent:
+    """Reweighted least squares that turns into Newton's method as its steps shrink.
+
+    A step is kept only if it lowers the objective, and is halved until it does. The work
+    alternates between passes over the rows and small serial decisions: call `scan` on every
+    chunk, from any threads, then `advance`; or let `run` do both.
+    """
+
+    cdef tuple buffers
+    cdef Table table
+    cdef Objective objective
+    cdef Standing standing
+    cdef Equations equations
+    cdef double* beta
+    cdef double* step
+    cdef double* partial_sums
+    cdef vec* r
+    cdef const Py_ssize_t* bounds
+    cdef Py_ssize_t chunks, max_iter, aliased
+    cdef Phase phase
+    cdef double tolerance, count, damping, caution, stretch, length
+    cdef bint last_step
+    cdef readonly Py_ssize_t n_iter
+    cdef readonly bint converged
+    cdef readonly double value, pivot
+
+    def __cinit__(
+        self, const double[:, ::1] columns, const double[::1] freq, object spec, double scale,
+        const Py_ssize_t[::1] bounds, double tolerance, Py_ssize_t max_iter,
+        double[::1] beta, double[::1] residuals, double[:, :, ::1] sums,
+    ):
+        # `sums` has one set of equations for each chunk, and one more whose start holds the step.
+        self.buffers = (columns, freq, bounds, beta, residuals, sums)
+        self.table = as_table(columns, &freq[0])
+        self.objective = as_objective(spec)
+        self.standing = Standing(splat(0), splat(scale), splat(1))
+        self.bounds = &bounds[0]
+        self.chunks = bounds.shape[0] - 1
+        self.partial_sums = &sums[0, 0, 0]
+        self.equations = as_equations(self.partial_sums, self.table.p)
+        self.step = &sums[self.chunks, 0, 0]
+        self.beta = &beta[0]
+        self.r = <vec*>&residuals[0]
+        self.tolerance = tolerance
+        self.max_iter = max_iter
+        self.count = total(total_frequency(&self.table)) / LANES
+        self.value = INFINITY
+        self.damping = self.stretch = self.pivot = 1
+        self.caution = 4
+
+    @property
+    def scale(self):
+        return first_lane(self.standing.scale)
+
+    @property
+    def mix(self):
+        return first_lane(self.standing.mix)
+
+    @property
+    def finished(self):
+        return self.phase == FINISHED
+
+    def run(self, Py_ssize_t passes):
+        """Work serially for at most this many passes over the rows."""
+        cdef Py_ssize_t chunk
+        with nogil:
+            while passes > 0 and self.phase != FINISHED:
+                for chunk in range(self.chunks):
+                    self.scan_chunk(chunk)
+                self.decide()
+                passes -= 1
+
+    def scan(self, Py_ssize_t chunk):
+        with nogil:
+            self.scan_chunk(chunk)
+
+    def advance(self):
+        with nogil:
+            self.decide()
+
+    cdef Equations equations_of(self, Py_ssize_t chunk) noexcept nogil:
+        cdef Py_ssize_t p = self.table.p
+        return as_equations(self.partial_sums + chunk * (p + 3) * p, p)
+
+    cdef void scan_chunk(self, Py_ssize_t chunk) noexcept nogil:
+        cdef Py_ssize_t start = self.bounds[chunk] // ROWS_PER_CELL
+        cdef Py_ssize_t stop = self.bounds[chunk + 1] // ROWS_PER_CELL
+        cdef Table part = section(&self.table, start, stop - start)
+        cdef Equations sums = self.equations_of(chunk)
+        if self.phase == RESIDUALS:
+            compute_residuals(&part, self.beta, self.r + start)
+        elif self.phase == EQUATIONS:
+            clear(&sums)
+            add_step_equations(
+                &self.objective, &self.standing, &part, self.r + start, 1 - self.damping,
+                sums.gram, sums.moment,
+            )
+
+    cdef void decide(self) noexcept nogil:
+        if self.phase == RESIDUALS:
+            self.judge_step()
+        elif self.phase == EQUATIONS:
+            self.propose_step()
+
+    cdef double resolution(self) noexcept nogil:
+        """The rounding error of a typical residual. The columns are of size 1."""
+        cdef Py_ssize_t j
+        cdef double size = 1
+        for j in range(self.table.p):
+            size += fabs(self.beta[j])
+        return 4 * EPSILON * min(size, 1 / EPSILON)
+
+    cdef bint is_negligible(self, double length) noexcept nogil:
+        """`length` is in units of y; over the scale, it counts standard errors."""
+        return not length > (
+            self.tolerance * first_lane(self.standing.scale) + self.resolution() * sqrt(self.count)
+        )
+
+    cdef void judge_step(self) noexcept nogil:
+        cdef double resolution = self.resolution()
+        assess(&self.objective, &self.table, self.r, splat(16 * resolution), 1e-9, &self.standing)
+        cdef double value = first_lane(self.standing.value)
+        cdef double noise = 1e-13 + resolution / max(first_lane(self.standing.scale), resolution)
+        if is_trimmed(&self.objective):
+            noise = -1e-14  # A stretched step can land level with its start, and cycle.
+
+        if self.n_iter > 0 and not self.last_step and not value <= self.value * (1 + noise):
+            self.retreat()
+            return
+        if self.objective.kind == TRIMMED_SQUARES and self.n_iter > 1:
+            self.stretch = min(2 * self.stretch, 16)  # Concentration creeps when n is large.
+        self.value = value
+        self.converged = self.last_step
+        self.phase = FINISHED if self.last_step or self.n_iter >= self.max_iter else EQUATIONS
+
+    cdef void retreat(self) noexcept nogil:
+        cdef Py_ssize_t j
+        self.length /= 2
+        self.last_step = self.is_negligible(self.length)
+        self.stretch = max(self.stretch / 4, 0.5)
+        self.caution = min(2 * self.caution, 1e4)
+        for j in range(self.table.p):
+            self.step[j] /= 2
+            self.beta[j] -= self.step[j] * (2 if self.last_step else 1)
+
+    cdef void propose_step(self) noexcept nogil:
+        cdef Py_ssize_t chunk, j, skipped, p = self.table.p
+        cdef double squared_length = 0, stretch = max(self.stretch, 1)
+        for chunk in range(1, self.chunks):
+            subtract_multiple(self.equations.gram, self.equations_of(chunk).gram, -1, (p + 1) * p)
+        memcpy(self.step, self.equations.moment, p * sizeof(double))
+        skipped = solve(&self.equations)
+        if self.damping == 1:
+            self.aliased = skipped
+        elif skipped > self.aliased:  # Not convex here: lean back towards reweighting.
+            self.damping = min(max(4 * self.damping, 0.1), 1)
+            self.caution = min(2 * self.caution, 1e4)
+            return
+        self.pivot = smallest_pivot(&self.equations, self.equations.diagonal)
+
+        for j in range(p):
+            squared_length += self.step[j] * self.equations.moment[j]
+        if not 0 <= squared_length < INFINITY:
+            self.converged = squared_length < 0  # Only rounding makes it negative.
+            self.phase = FINISHED
+            return
+        self.length = sqrt(squared_length)
+        self.last_step = self.is_negligible(self.length)
+        self.length *= stretch
+        for j in range(p):
+            self.step[j] = stretch * self.equations.moment[j]
+            self.beta[j] += self.step[j]
+        if not is_trimmed(&self.objective):
+            self.damping = min(1, max(
+                self.damping / 30,
+                self.caution * self.length / (first_lane(self.standing.scale) * sqrt(self.count)),
+            ))
+        self.n_iter += 1
+        self.phase = RESIDUALS

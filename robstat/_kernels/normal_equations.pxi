@@ -1,0 +1,158 @@
+# Normal equations in double precision. Wide ones go to BLAS and LAPACK.
+
+from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_lapack cimport dpotrf
+
+cdef enum:
+    WIDE = 160
+    PANEL = 32
+
+# A pivot this far under its diagonal entry is rounding error.
+cdef double PIVOT_TOLERANCE = 1e-12
+
+
+cdef struct Equations:
+    # Laid out in p + 3 rows of length p, so that the gram and moment are cleared as one.
+    double* gram
+    double* moment
+    double* inverse
+    double* diagonal
+    Py_ssize_t p
+
+
+cdef inline Equations as_equations(double* space, Py_ssize_t p) noexcept nogil:
+    return Equations(space, space + p * p, space + (p + 1) * p, space + (p + 2) * p, p)
+
+
+cdef inline void clear(Equations* equations) noexcept nogil:
+    memset(equations.gram, 0, (equations.p + 1) * equations.p * sizeof(double))
+
+
+cdef void add_gram(const Table* block, const vec* weights, double* gram) noexcept nogil:
+    # The BLAS interface counts in C ints.
+    if block.p < WIDE or block.stride > INT_MAX or block.p * block.p > INT_MAX:
+        add_tiled_gram(block, weights, gram)
+        return
+    cdef vec panel[PANEL * BLOCK]
+    cdef int rows = block.cells * ROWS_PER_CELL, stride = block.stride, p = block.p
+    cdef int first = 0, width, rest, a
+    cdef Py_ssize_t i
+    cdef double one = 1
+    while first < p:
+        rest = p - first
+        width = min(PANEL, rest)
+        for a in range(width):
+            for i in range(block.cells):
+                panel[a * block.cells + i] = weights[i] * cell(column(block, first + a), i)
+        dgemm(
+            "T", "N", &rest, &width, &rows, &one, <double*>column(block, first), &stride,
+            <double*>panel, &rows, &one, gram + first * p + first, &p,
+        )
+        first += PANEL
+
+
+cdef bint factor_with_lapack(Equations* equations) noexcept nogil:
+    """False, with the matrix put back, if a pivot is too small: LAPACK cannot skip a column."""
+    cdef int p = equations.p, status = 0
+    cdef Py_ssize_t j, k
+    cdef double* gram = equations.gram
+    cdef double root
+    for j in range(p):
+        for k in range(j):
+            gram[j * p + k] = gram[k * p + j]
+    dpotrf("L", &p, gram, &p, &status)
+    for j in range(p):
+        root = gram[j * p + j]
+        if status != 0 or not root * root > PIVOT_TOLERANCE * equations.diagonal[j]:
+            status = 1
+    for j in range(p):
+        root = gram[j * p + j]
+        for k in range(j, p):
+            gram[j * p + k] = gram[j * p + k] * root if status == 0 else gram[k * p + j]
+        if status == 0:
+            equations.inverse[j] = 1 / gram[j * p + j]
+        else:
+            gram[j * p + j] = equations.diagonal[j]
+    return status == 0
+
+
+cdef Py_ssize_t solve(Equations* equations) noexcept nogil:
+    """Overwrite the moment with the solution. Returns how many columns were left out, at 0."""
+    cdef Py_ssize_t j, p = equations.p, skipped = 0
+    for j in range(p):
+        equations.diagonal[j] = equations.gram[j * p + j]
+    if p < WIDE or p * p > INT_MAX or not factor_with_lapack(equations):
+        factor_by_rows(equations.gram, equations.inverse, p, PIVOT_TOLERANCE)
+    substitute(equations.gram, equations.inverse, p, equations.moment)
+    for j in range(p):
+        skipped += equations.inverse[j] == 0
+    return skipped
+
+
+cdef double smallest_pivot(const Equations* equations, const double* diagonal) noexcept nogil:
+    """After `solve`: the least share of an entry of `diagonal` that its pivot retains."""
+    cdef Py_ssize_t j
+    cdef double share = 1
+    for j in range(equations.p):
+        if equations.inverse[j] == 0:
+            return 0
+        share = min(share, 1 / (equations.inverse[j] * diagonal[j]))
+    return share
+
+
+cdef void add_rows(
+    const Table* table, const double* weights, const double* pull, Equations* equations
+) noexcept nogil:
+    """gram += X' diag(freq * weights) X and moment += X'(freq * pull); either may be NULL."""
+    cdef vec product[BLOCK]
+    cdef Py_ssize_t i, start = 0
+    cdef Table block
+    while start < table.cells:
+        block = section(table, start, BLOCK)
+        if pull != NULL:
+            for i in range(block.cells):
+                product[i] = cell(block.freq, i) * cell(pull, start + i)
+            add_moment(&block, product, equations.moment)
+        if weights != NULL:
+            for i in range(block.cells):
+                product[i] = cell(block.freq, i) * cell(weights, start + i)
+            add_gram(&block, product, equations.gram)
+        start += BLOCK
+
+
+def update_equations(
+    const double[:, ::1] columns, const double[::1] freq, const double[::1] weights,
+    const double[::1] pull, Py_ssize_t start, Py_ssize_t stop, double[:, ::1] sums,
+):
+    """Add rows start:stop to the Gram matrix sums[:p] and the moment sums[p], in place.
+
+    `weights` and `pull` hold those rows alone.
+    """
+    cdef Table table = as_table(columns, &freq[0])
+    cdef Table part = section(&table, start // ROWS_PER_CELL, (stop - start) // ROWS_PER_CELL)
+    cdef Equations equations = as_equations(&sums[0, 0], table.p)
+    cdef const double* row_weights = NULL
+    cdef const double* row_pull = NULL
+    if weights is not None:
+        row_weights = &weights[0]
+    if pull is not None:
+        row_pull = &pull[0]
+    with nogil:
+        add_rows(&part, row_weights, row_pull, &equations)
+
+
+def solve_equations(double[:, ::1] sums):
+    """Overwrite sums[p] with the solution, and return the smallest relative pivot."""
+    cdef Equations equations = as_equations(&sums[0, 0], sums.shape[1])
+    with nogil:
+        solve(&equations)
+    return smallest_pivot(&equations, equations.diagonal)
+
+
+def symmetrize(double[:, ::1] gram):
+    """Copy the upper triangle onto the lower."""
+    cdef Py_ssize_t j, k
+    with nogil:
+        for j in range(gram.shape[1]):
+            for k in range(j):
+                gram[j, k] = gram[k, j]

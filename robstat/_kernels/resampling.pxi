@@ -1,0 +1,153 @@
+# The loops of fast cross-validation and of the robust bootstrap.
+
+# Under this relative pivot a downdate has cancelled too many digits, and is done afresh.
+cdef double DOWNDATE_TOLERANCE = 1e-6
+
+
+cdef void downdate(
+    const Table* table, const double* weights, const double* pull, const Py_ssize_t* rows,
+    Py_ssize_t count, double* space, Equations* equations,
+) noexcept nogil:
+    """Take `rows` out of the equations. `space` holds p + 3 columns of BLOCK_ROWS."""
+    cdef Py_ssize_t i, j, size, padded, p = table.p, done = 0
+    cdef Table block = Table(space, space + p * BLOCK_ROWS, BLOCK_ROWS, 0, p)
+    cdef const double* source
+    cdef double* target
+    while done < count:
+        size = min(BLOCK_ROWS, count - done)
+        block.cells = (size + UNROLL * LANES - 1) // (UNROLL * LANES) * UNROLL
+        padded = block.cells * LANES
+        for j in range(p + 3):
+            source = column(table, j) if j < p else table.freq
+            if j > p:
+                source = weights if j == p + 1 else pull
+            target = space + j * BLOCK_ROWS
+            for i in range(size):
+                target[i] = source[rows[done + i]]
+            memset(target + size, 0, (padded - size) * sizeof(double))
+        for i in range(size):
+            space[p * BLOCK_ROWS + i] *= -1
+        add_rows(&block, space + (p + 1) * BLOCK_ROWS, space + (p + 2) * BLOCK_ROWS, equations)
+        done += size
+
+
+cdef bint take_step(Equations* equations, double* beta) noexcept nogil:
+    """Move beta by the solution; true if the rows left some column undetermined."""
+    cdef Py_ssize_t j, k, p = equations.p
+    cdef bint singular = solve(equations) > 0
+    cdef double* change = equations.moment
+    subtract_multiple(beta, change, -1, p)
+    if singular:
+        # The full fit's value for such a column comes from the held-out rows, and must not
+        # predict them. Slide along the null space until that coefficient is 0.
+        for j in range(p - 1, -1, -1):
+            change[j] = 0
+            for k in range(j + 1, p):
+                change[j] -= equations.gram[j * p + k] * change[k]
+            change[j] = change[j] * equations.inverse[j] if equations.inverse[j] else beta[j]
+        subtract_multiple(beta, change, 1, p)
+    return singular
+
+
+def fit_folds(
+    const double[:, ::1] columns, const double[::1] freq, const double[::1] weights,
+    const double[::1] pull, const double[:, ::1] full, const double[::1] beta,
+    object spec, double scale, double mix, int steps,
+    const Py_ssize_t[::1] rows, const Py_ssize_t[::1] bounds,
+    double[:, ::1] coef, double[::1] held_out, double[:, ::1] row_space, double[:, ::1] sums,
+    double[:, ::1] block_space,
+):
+    """Refit without each fold, rows[bounds[k]:bounds[k + 1]], at the full fit's scale.
+
+    `full` holds the full fit's equations under `weights` and `pull`. Writes each fold's
+    coefficients and the residuals of its rows, and returns the number of singular folds.
+    """
+    cdef Table table = as_table(columns, &freq[0])
+    cdef Table training = as_table(columns, &row_space[0, 0])
+    cdef Objective objective = as_objective(spec)
+    cdef Standing standing = Standing(splat(0), splat(scale), splat(mix))
+    cdef Py_ssize_t p = table.p, fold, i, j, n_singular = 0
+    cdef Equations equations = as_equations(&sums[0, 0], p)
+    cdef vec* r = <vec*>&row_space[1, 0]
+    cdef double* fold_beta
+    cdef double residual
+    cdef bint singular
+    cdef int _
+    with nogil:
+        memcpy(&row_space[0, 0], table.freq, table.stride * sizeof(double))
+        for fold in range(bounds.shape[0] - 1):
+            fold_beta = &coef[fold, 0]
+            for i in range(bounds[fold], bounds[fold + 1]):
+                row_space[0, rows[i]] = 0
+
+            memcpy(equations.gram, &full[0, 0], (p + 1) * p * sizeof(double))
+            downdate(
+                &table, &weights[0], &pull[0], &rows[bounds[fold]],
+                bounds[fold + 1] - bounds[fold], &block_space[0, 0], &equations,
+            )
+            memcpy(fold_beta, &beta[0], p * sizeof(double))
+            singular = take_step(&equations, fold_beta)
+            for j in range(p):
+                equations.diagonal[j] = full[j, j]
+            if smallest_pivot(&equations, equations.diagonal) < DOWNDATE_TOLERANCE:
+                clear(&equations)
+                add_rows(&training, &weights[0], &pull[0], &equations)
+                memcpy(fold_beta, &beta[0], p * sizeof(double))
+                singular = take_step(&equations, fold_beta)
+
+            for _ in range(steps):
+                reweight(&objective, &standing, &training, fold_beta, r, &equations)
+                singular |= take_step(&equations, fold_beta)
+            n_singular += singular
+
+            for i in range(bounds[fold], bounds[fold + 1]):
+                residual = columns[p, rows[i]]
+                for j in range(p):
+                    residual -= fold_beta[j] * columns[j, rows[i]]
+                held_out[i] = residual
+                row_space[0, rows[i]] = freq[rows[i]]
+    return n_singular
+
+
+cdef void reweight(
+    const Objective* objective, const Standing* standing, const Table* table, const double* beta,
+    vec* r, Equations* equations,
+) noexcept nogil:
+    """At a known scale, residuals, weights and the Gram matrix take one pass through memory."""
+    cdef Py_ssize_t start = 0
+    cdef Table block
+    clear(equations)
+    while start < table.cells:
+        block = section(table, start, BLOCK)
+        compute_residuals(&block, beta, r)
+        add_step_equations(objective, standing, &block, r, 0, equations.gram, equations.moment)
+        start += BLOCK
+
+
+def tally(const Py_ssize_t[:, ::1] drawn, double[:, ::1] counts):
+    """Count how often each resample holds each row."""
+    cdef Py_ssize_t b, i
+    with nogil:
+        for b in range(drawn.shape[0]):
+            memset(&counts[b, 0], 0, counts.shape[1] * sizeof(double))
+            for i in range(drawn.shape[1]):
+                counts[b, drawn[b, i]] += 1
+
+
+def fit_resamples(
+    const double[:, ::1] columns, const double[::1] weights, const double[::1] pull,
+    const double[:, ::1] counts, double[:, ::1] change, double[:, ::1] moment,
+    unsigned char[::1] singular, double[:, ::1] sums,
+):
+    """For each row of `counts`, write X'(counts * pull) and the weighted least squares change."""
+    cdef Table table = as_table(columns, NULL)
+    cdef Equations equations = as_equations(&sums[0, 0], table.p)
+    cdef Py_ssize_t b, size = table.p * sizeof(double)
+    with nogil:
+        for b in range(counts.shape[0]):
+            table.freq = &counts[b, 0]
+            clear(&equations)
+            add_rows(&table, &weights[0], &pull[0], &equations)
+            memcpy(&moment[b, 0], equations.moment, size)
+            singular[b] = solve(&equations) > 0
+            memcpy(&change[b, 0], equations.moment, size)

@@ -1,0 +1,96 @@
+# Scales of residuals: the M-scale and a weighted order statistic. Both work by whole passes
+# over the rows with no branch on the data, so that each lane can follow its own candidate.
+
+cdef enum:
+    REACH = 16  # The most that one pass may multiply or divide a guess by.
+    MAX_SCALE_PASSES = 400  # Enough to cross the range of a double at that rate.
+
+
+cdef vec solve_m_scale(
+    Loss loss, const Table* table, const vec* r, real allowance, vec guess, vec floor,
+    real tolerance,
+) noexcept nogil:
+    """The s >= floor at which the sum of rho(r / s) / rho(inf) equals `allowance`."""
+    cdef vec one = splat(1), up = splat(REACH), down = one / up
+    cdef vec target = splat(allowance * loss.top), close = splat(tolerance)
+    cdef vec scale = vmax(guess, floor), low = splat(0), high = splat(LARGEST * REACH)
+    cdef vec change = one, newton, cautious, factor, proposal, middle
+    cdef Sums sums
+    cdef int _
+    for _ in range(MAX_SCALE_PASSES):
+        sums = loss_sums(loss, table, r, scale)
+        low = if_less(target, sums.rho, scale, low)
+        high = if_less(target, sums.rho, high, scale)
+
+        # Newton's method on 1 / sum, which is nearly linear in s; full strides where it is flat.
+        newton = if_less(
+            splat(1000 * EPSILON) * target,
+            sums.psi_t,
+            clamp(one + (sums.rho / target) * (sums.rho - target) / sums.psi_t, down, up),
+            if_less(target, sums.rho, up, down),
+        )
+        cautious = vsqrt(sums.rho / target)  # The fixed-point step, which never overshoots.
+        factor = if_less(target, sums.rho, vmax(newton, cautious), vmin(newton, cautious))
+
+        proposal = scale * factor
+        middle = vsqrt(low) * vsqrt(high)
+        middle = if_less(low, proposal, if_less(proposal, high, proposal, middle), middle)
+        proposal = vmax(if_less(magnitude(factor - one), close, proposal, middle), floor)
+
+        proposal = if_less(close, change, proposal, scale)  # A lane that is done stays put.
+        change = magnitude(proposal / scale - one)
+        scale = proposal
+        if not any_less(close, change):
+            break
+    return scale
+
+
+cdef vec total_frequency(const Table* table) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef vec count = splat(0)
+    for i in range(table.cells):
+        count += cell(table.freq, i)
+    return pooled(count)
+
+
+cdef struct Rank:
+    vec value
+    vec share  # The part of the rows at `value` that is needed to make up the count.
+
+
+cdef Rank select_size(const Table* table, const vec* r, real allowance, vec guess) noexcept nogil:
+    """The largest abs(r) left once rows of total frequency `allowance` are taken off the top."""
+    cdef vec zero = splat(0), largest = splat(LARGEST), reach = splat(REACH * REACH)
+    cdef vec low = zero, high = largest, under_low = zero, up_to_high = total_frequency(table)
+    cdef vec wanted = up_to_high - splat(allowance), pivot = guess
+    cdef vec size, count, below, above, open_ended
+    cdef Py_ssize_t i, passes = 0
+    cdef Rank rank
+    # Each pass moves an end of [low, high] onto a data value, so the loop ends, and exactly.
+    while any_less(low, high):
+        pivot = if_less(pivot, high, vmax(pivot, low), low)
+        count = zero
+        below = zero
+        above = largest
+        for i in range(table.cells):
+            size = size_of(r[i])
+            count += if_less(pivot, size, zero, cell(table.freq, i))
+            below = vmax(if_less(pivot, size, zero, size), below)
+            above = vmin(if_less(pivot, size, size, largest), above)
+        count = pooled(count)
+        low = if_less(count, wanted, least(above), low)
+        under_low = if_less(count, wanted, count, under_low)
+        high = if_less(count, wanted, high, greatest(below))
+        up_to_high = if_less(count, wanted, up_to_high, count)
+
+        passes += 1
+        if passes % 4 == 0:  # Interpolation can crawl; a bisection now and then bounds that.
+            pivot = vsqrt(vmax(low, high / reach)) * vsqrt(high)
+            open_ended = low * splat(2)
+        else:
+            pivot = low + (high - low) * (wanted - under_low) / (up_to_high - under_low)
+            open_ended = low * vmin(splat(1.01) * wanted / under_low, reach)
+        pivot = if_less(high, largest, pivot, open_ended)
+    rank.value = high
+    rank.share = clamp((wanted - under_low) / (up_to_high - under_low), zero, splat(1))
+    return rank

@@ -1,0 +1,55 @@
+"""The plain tuples and padded buffers that the kernels take."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Float = TypeVar("Float", np.float32, np.float64)
+
+CACHE_LINE = 64
+ROW_MULTIPLE = 32  # Four cells of the widest vector: no kernel has a remainder loop.
+
+
+class LossSpec(NamedTuple):
+    """A member of ``fitting.Family`` and its constants."""
+
+    family: int
+    a: float = 1.0
+    b: float = 1.0
+    c: float = 1.0
+
+
+class ObjectiveSpec(NamedTuple):
+    """A member of ``fitting.Kind``, its losses, and the total frequency of tolerated outliers."""
+
+    kind: int
+    loss: LossSpec
+    efficient: LossSpec
+    allowance: float
+
+
+def padded_length(n: int) -> int:
+    """The stored length of a column of n rows."""
+    length = -(-n // ROW_MULTIPLE) * ROW_MULTIPLE
+    # Columns a large power of two apart would compete for the same cache sets.
+    return length + ROW_MULTIPLE if length % 256 == 0 else length
+
+
+def aligned(size: int, dtype: type[Float]) -> NDArray[Float]:
+    """An uninitialised buffer that starts on a cache line."""
+    buffer = np.empty(size + CACHE_LINE // 4, dtype)
+    start = -buffer.ctypes.data % CACHE_LINE // buffer.itemsize
+    return buffer[start : start + size]
+
+
+def aligned_rows(rows: int, length: int) -> NDArray[np.float64]:
+    """An uninitialised matrix that starts on a cache line."""
+    return aligned(rows * length, np.float64).reshape(rows, length)
+
+
+def padded(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A copy of a column, followed by zeros."""
+    column = np.zeros(padded_length(len(values)))
+    column[: len(values)] = values
+    return column

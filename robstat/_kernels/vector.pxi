@@ -1,0 +1,83 @@
+# Declarations of vector.h. To Cython its types are all doubles; the C compiler knows better.
+
+cdef extern from "vector.h" nogil:
+    ctypedef double real
+    ctypedef double vec
+    ctypedef double each
+
+    enum:
+        LANES
+        ROWS_PER_CELL
+        TILE
+
+    const real EPSILON
+    const real LARGEST
+
+    vec splat(real x)
+    vec magnitude(vec a)
+    vec vmin(vec a, vec b)
+    vec vmax(vec a, vec b)
+    vec vsqrt(vec a)
+    vec vexp(vec a)
+    vec vexpm1(vec a)
+    vec if_less(vec a, vec b, vec yes, vec no)
+    bint any_less(vec a, vec b)
+
+    vec cell(const real* column, Py_ssize_t i)
+    vec spread(each a)
+    each total(vec a)
+    vec least(vec a)
+    vec greatest(vec a)
+    each inverse_above(each a, each bound)
+
+
+cdef enum:
+    UNROLL = 4  # Cells in flight at once. Every column is padded to a multiple of this.
+    BLOCK_ROWS = 256  # Rows whose weights stay in the first-level cache.
+    BLOCK = BLOCK_ROWS // ROWS_PER_CELL
+
+
+cdef struct Table:
+    # p columns of the design, then the response. Padding rows are zero and have frequency 0.
+    const real* columns
+    const real* freq
+    Py_ssize_t stride
+    Py_ssize_t cells
+    Py_ssize_t p
+
+
+cdef inline Table as_table(const real[:, ::1] columns, const real* freq) noexcept nogil:
+    cdef Table table
+    table.columns = &columns[0, 0]
+    table.freq = freq
+    table.stride = columns.shape[1]
+    table.cells = columns.shape[1] // ROWS_PER_CELL
+    table.p = columns.shape[0] - 1
+    return table
+
+
+cdef inline Table section(const Table* table, Py_ssize_t start, Py_ssize_t cells) noexcept nogil:
+    """At most `cells` cells of the table, from cell `start` on."""
+    cdef Table part = table[0]
+    part.columns += start * ROWS_PER_CELL
+    if part.freq != NULL:
+        part.freq += start * ROWS_PER_CELL
+    part.cells = min(cells, table.cells - start)
+    return part
+
+
+cdef inline const real* column(const Table* table, Py_ssize_t j) noexcept nogil:
+    return table.columns + j * table.stride
+
+
+cdef inline vec pooled(vec a) noexcept nogil:
+    return spread(total(a))
+
+
+cdef inline vec clamp(vec a, vec low, vec high) noexcept nogil:
+    return vmax(vmin(a, high), low)
+
+
+cdef inline vec size_of(vec a) noexcept nogil:
+    """The absolute value, with overflow and NaN turned into a large finite number."""
+    return vmin(magnitude(a), splat(LARGEST))

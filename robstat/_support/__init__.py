@@ -1,0 +1,1 @@
+"""Private plumbing: input, the working design, seeds, workers and reports."""

@@ -1,0 +1,272 @@
+"""The checked, private copy of a regression's data. Every estimator reads its input here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robstat._support import containers
+from robstat._support.containers import Names, as_matrix, as_vector, find_missing
+from robstat._support.formula import Formula, Term, apply_formula, as_pandas
+from robstat._support.options import check_choice, check_flag, listing
+from robstat._support.types import Data, Flags, Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The rows in use: finite, and of positive weight."""
+
+    X: Floats
+    y: Floats
+    weights: Floats | None
+    clusters: Indices | None
+    rows: Indices  # Positions in the user's data.
+    n_given: int
+    predictors: Names
+    named: bool
+    response: str
+    intercept: bool
+    formula: Formula | None = None
+    formula_terms: tuple[Term, ...] | None = None
+
+    @property
+    def n_rows(self) -> int:
+        """The number of distinct rows."""
+        return len(self.y)
+
+    @cached_property
+    def n(self) -> float:
+        """The sample size: the sum of the frequency weights."""
+        return float(self.n_rows if self.weights is None else self.weights.sum())
+
+    @property
+    def p(self) -> int:
+        """The number of coefficients."""
+        return self.X.shape[1] + self.intercept
+
+    @property
+    def names(self) -> Names:
+        """The names of the coefficients."""
+        return ("Intercept",) * self.intercept + self.predictors
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The groups of columns that selection treats as one predictor."""
+        if self.formula_terms is not None:
+            return self.formula_terms
+        return tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(self.predictors))
+
+    def take(self, rows: Indices | Flags, weights: Floats | None = None) -> "Dataset":
+        """Some of the rows, with their own weights unless others are given."""
+        if weights is None and self.weights is not None:
+            weights = self.weights[rows]
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return replace(
+            self,
+            X=self.X[rows],
+            y=self.y[rows],
+            weights=weights,
+            clusters=clusters,
+            rows=self.rows[rows],
+        )
+
+    def reweighted(self, weights: Floats) -> "Dataset":
+        """The rows with these frequencies, as in a resample."""
+        present = weights > 0
+        return self.take(present, weights[present])
+
+    def with_columns(self, columns: Sequence[int]) -> "Dataset":
+        """Some of the predictor columns."""
+        names = tuple(self.predictors[j] for j in columns)
+        X = np.ascontiguousarray(self.X[:, list(columns)])
+        return replace(self, X=X, predictors=names, formula_terms=None)
+
+    def with_terms(self, indices: Sequence[int]) -> "Dataset":
+        """The submodel with these terms."""
+        terms = [self.terms[index] for index in indices]
+        columns = [j for term in terms for j in term.columns]
+        subset = self.with_columns(columns)
+        if self.formula is None:
+            return subset
+        moved = (replace(term, columns=tuple(map(columns.index, term.columns))) for term in terms)
+        return replace(subset, formula_terms=tuple(moved))
+
+    def check_size(self) -> None:
+        """Require more rows than coefficients."""
+        if self.p == 0:
+            raise ValueError("There is nothing to fit: no predictors and no intercept.")
+        if self.n_rows > self.p and self.n <= self.p:
+            raise ValueError(
+                f"The weights sum to {self.n:g}, which must exceed the {self.p} coefficients. "
+                "Weights are frequencies: 2 means the row twice. Scale them to sum to the "
+                "sample size."
+            )
+        if self.n_rows < self.p or self.n <= self.p:
+            k = len(self.predictors)
+            cure = (
+                "Drop predictors, or order them with sequence_predictors and fit the first few."
+                if k > 1
+                else "More rows are needed."
+            )
+            raise ValueError(
+                f"{self.n_rows} row{'s' * (self.n_rows != 1)} cannot fit {k} "
+                f"predictor{'s' * (k != 1)}{' and an intercept' * self.intercept}: there must be "
+                f"more rows than the {self.p} coefficient{'s' * (self.p != 1)}. {cure}"
+            )
+
+    def align(self, values: Indices, argument: str) -> Indices:
+        """Labels for the rows in use, from labels for those or for all of the user's rows."""
+        if len(values) == self.n_given:
+            return values[self.rows]
+        if len(values) != self.n_rows:
+            raise ValueError(
+                f"{argument} has {len(values)} labels, but the data has {self.n_given} rows; "
+                "their lengths must be equal."
+            )
+        return values
+
+    def new_predictors(self, X: Data, argument: str = "X_new") -> Floats:
+        """This model's columns for new rows, matched by name where both sides have names."""
+        k = len(self.predictors)
+        if self.formula is not None:
+            formula = self.formula
+            if self.formula_terms is not None:
+                formula = formula.keeping([term.name for term in self.formula_terms])
+            values, names = formula.columns(X, argument)
+            values = values[:, [names.index(name) for name in self.predictors]]
+        elif (columns := self._columns_by_name(X, argument)) is not None:
+            values = containers.stack_columns(columns, argument, containers.count_rows(X))
+        elif self.named and containers.is_pandas(X) and set(self.predictors) <= set(X.index) and k:
+            values = as_vector(X[list(self.predictors)], argument)[None, :]  # One row of a frame.
+        else:
+            values = as_matrix(np.atleast_1d(X) if np.isscalar(X) else X, argument)[0]
+            if values.shape == (k, 1) and np.ndim(X) == 1:
+                values = values.T
+            if values.shape[1] != k:
+                raise ValueError(
+                    f"{argument} has {values.shape[1]} columns, but the fit has {k} predictors"
+                    f"{': ' * bool(k)}{listing(self.predictors)}."
+                )
+        find_missing(values, argument, self.predictors, omit=False)
+        return values
+
+    def _columns_by_name(self, X: Data, argument: str) -> dict[str, Data] | None:
+        columns = containers.named_columns(X, argument)
+        if columns is None:
+            return None
+        absent = [name for name in self.predictors if name not in columns]
+        if not absent:
+            return {name: columns[name] for name in self.predictors}
+        if self.named:
+            raise ValueError(f"{argument} is missing the column {listing(absent)}.")
+        return None
+
+
+def _read_weights(weights: Data, omit: bool) -> Floats:
+    values = np.array(as_vector(weights, "weights"))
+    missing = find_missing(values, "weights", None, omit)
+    if missing is not None:
+        values[missing] = 0
+    if (values < 0).any():
+        row = int(np.argmax(values < 0))
+        raise ValueError(
+            f"weights must not be negative, but row {row} has {values[row]:g}. They are "
+            "frequencies: 2 is the row twice, and 0 is no row."
+        )
+    return values
+
+
+def _column_or_values(value: Data, frame: Data, argument: str) -> Data:
+    if not isinstance(value, str):
+        return value
+    if value not in frame:
+        raise ValueError(f"{argument}={value!r} is not a column of the data.")
+    return frame[value].to_numpy()
+
+
+def _incomplete_rows(data: Dataset, label: str, omit: bool) -> Flags | None:
+    """Faults are reported by the user's row numbers, even where a formula has dropped rows."""
+    response = "y" if data.response == "y" else f"The response {data.response!r}"
+    found = []
+    for values, name, names in [(data.X, label, data.predictors), (data.y, response, None)]:
+        if data.n_rows < data.n_given and not np.isfinite(values).all():
+            placed = np.zeros((data.n_given, *values.shape[1:]))
+            placed[data.rows] = values
+            missing = find_missing(placed, name, names, omit)
+            found.append(None if missing is None else missing[data.rows])
+        else:
+            found.append(find_missing(values, name, names, omit))
+    flags = [rows for rows in found if rows is not None]
+    return np.logical_or.reduce(flags) if flags else None
+
+
+def read_dataset(
+    X: Data,
+    y: Data,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: str = "raise",
+    clusters: Data = None,
+) -> Dataset:
+    """Check and copy arrays, frames, or a formula and its data."""
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    intercept = check_flag("intercept", intercept)
+    omit = nan_policy == "omit"
+    if isinstance(X, str):
+        frame = as_pandas(y, "the data")
+        weights = _column_or_values(weights, frame, "weights")
+        clusters = _column_or_values(clusters, frame, "clusters")
+        lengths, given = {"the data": len(frame)}, {"the data": y}
+    else:
+        response = as_vector(y, "y")
+        matrix, names = (np.empty((len(response), 0)), None) if X is None else as_matrix(X, "X")
+        lengths, given = {"X": len(matrix), "y": len(response)}, {"X": X, "y": y}
+
+    frequencies = None if weights is None else _read_weights(weights, omit)
+    groups = None if clusters is None else containers.as_labels(clusters, "clusters")
+    for name, values in [("weights", frequencies), ("clusters", groups)]:
+        if values is not None:
+            lengths[name] = len(values)
+    containers.check_paired(lengths, {**given, "weights": weights, "clusters": clusters})
+    n = next(iter(lengths.values()))
+
+    if isinstance(X, str):
+        model = apply_formula(X, frame, intercept, omit, frequencies is None or frequencies > 0)
+        data = Dataset(
+            X=model.X,
+            y=model.y.copy(),
+            weights=None if frequencies is None else frequencies[model.rows],
+            clusters=None if groups is None else groups[model.rows],
+            rows=model.rows,
+            n_given=n,
+            predictors=model.names,
+            named=True,
+            response=model.response,
+            intercept=model.intercept,
+            formula=model.formula,
+            formula_terms=model.terms,
+        )
+    else:
+        data = Dataset(
+            X=np.array(matrix, order="C") if names is None else matrix,
+            y=response.copy(),
+            weights=frequencies,
+            clusters=groups,
+            rows=np.arange(n),
+            n_given=n,
+            predictors=names or containers.default_names(matrix.shape[1]),
+            named=names is not None,
+            response=containers.series_name(y) or "y",
+            intercept=intercept,
+        )
+
+    incomplete = _incomplete_rows(data, "the data" if isinstance(X, str) else "X", omit)
+    if incomplete is not None:
+        data = data.take(~incomplete)
+    if data.weights is not None and not data.weights.all():
+        data = data.take(data.weights > 0)
+    if data.n_rows == 0:
+        cause = ": each has a missing value or a weight of 0" if n else ""
+        raise ValueError(f"The data has no rows that can be used{cause}.")
+    return data

@@ -1,0 +1,20 @@
+"""Random streams that depend on the task, never on the worker that runs it."""
+
+import numpy as np
+
+from robstat._support.types import Rng
+
+
+def draw_seed(rng: Rng) -> int:
+    """One number that stands for ``rng``. A generator is advanced by the draw."""
+    try:
+        return int(np.random.default_rng(rng).bit_generator.random_raw())
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a whole number of at least 0, or a NumPy Generator; got {rng!r}."
+        ) from None
+
+
+def task_rng(seed: int, task: int = 0) -> np.random.Generator:
+    """The generator of one task."""
+    return np.random.Generator(np.random.PCG64((seed, task)))

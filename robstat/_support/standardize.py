@@ -1,0 +1,108 @@
+"""A robust centre and unit for each column, and what is known of the rarer values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robstat._support.dataset import Dataset
+from robstat._support.types import Flags, Floats, Indices
+from robstat._support.workers import spans
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One entry for each predictor, then one for the response."""
+
+    median: Floats
+    spread: Floats  # The MAD or, where that is 0, the median distance of the other values.
+    discrete: Flags  # Mostly one value, or only two.
+
+    def take(self, columns: list[int]) -> "Frame":
+        """The entries of some predictors, and of the response."""
+        kept = [*columns, -1]
+        return Frame(self.median[kept], self.spread[kept], self.discrete[kept])
+
+
+def typical_rows(data: Dataset) -> Indices | slice:
+    """Enough rows to show the columns' sizes, drawn without chance and in no periodic pattern."""
+    size = max(1001, 5 * data.p)
+    if data.weights is None and data.n_rows <= size:
+        return slice(0, data.n_rows)
+    positions = np.sort(np.arange(1, size + 1) * _GOLDEN_RATIO % 1)
+    if data.weights is None:
+        return (positions * data.n_rows).astype(np.intp)
+    cumulative = np.cumsum(data.weights)
+    return np.searchsorted(cumulative, positions * cumulative[-1])
+
+
+def _middle(ordered: Floats) -> Floats:
+    n = ordered.shape[1]
+    return ordered[:, (n - 1) // 2] / 2 + ordered[:, n // 2] / 2
+
+
+def find_frame(data: Dataset, rows: Indices | slice) -> Frame:
+    """Medians and spreads over the given rows."""
+    response = data.y[rows]
+    values = np.empty((data.X.shape[1] + 1, len(response)))
+    values[:-1], values[-1] = data.X[rows].T, response
+    values.sort()
+    median = _middle(values)
+    with np.errstate(over="ignore"):
+        distances = np.abs(values - median[:, None])
+        distances.sort()
+        spread = _middle(distances)
+        rounding = 4 * EPSILON * np.abs(median)
+        flat = spread <= rounding
+        discrete = flat | (distances[:, 0] == distances[:, -1])
+        for j in flat.nonzero()[0]:
+            distance = np.abs((data.X[:, j] if j < data.X.shape[1] else data.y) - median[j])
+            others = np.sort(distance[distance > rounding[j]])
+            spread[j] = others[(len(others) - 1) // 2] if len(others) else abs(median[j]) or 1.0
+    if not (spread.min() > 1e-300 and spread.max() < 1e300):
+        j = int(np.argmax((spread <= 1e-300) | (spread >= 1e300)))
+        name = (*data.predictors, data.response)[j]
+        raise ValueError(f"The spread of {name!r} is outside 1e-300 to 1e300. Rescale the column.")
+    return Frame(median, spread, discrete)
+
+
+@dataclass(frozen=True, eq=False)
+class Rarity:
+    """How thinly the rows cover the discrete columns, such as the dummies of a factor."""
+
+    leverage: Floats  # For each row: about 1 / the number of rows at its level.
+    effective_rows: Floats  # For each predictor; infinite for those that are not discrete.
+
+
+def find_rarity(data: Dataset, frame: Frame) -> Rarity | None:
+    """Leverages in the design that says only where each discrete column leaves its usual value."""
+    columns = frame.discrete[:-1].nonzero()[0]
+    if len(columns) == 0:
+        return None
+    usual = frame.median[columns]
+    balanced = (data.X[:, columns] != usual).all(axis=0)
+    usual = np.where(balanced, data.X[0, columns], usual)
+    weights = np.ones(data.n_rows) if data.weights is None else data.weights
+    blocks = [slice(span.start, span.stop) for span in spans(data.n_rows, 16384)]
+
+    def pattern(block: slice) -> Floats:
+        unusual = data.X[block][:, columns] != usual
+        return np.column_stack([unusual, np.full(len(unusual), float(data.intercept))])
+
+    gram = sum((pattern(block).T * weights[block]) @ pattern(block) for block in blocks)
+    inverse = np.linalg.pinv(gram, rcond=1e-11, hermitian=True)
+    leverage = np.empty(data.n_rows)
+    second, fourth = np.zeros((2, len(inverse)))
+    for block in blocks:
+        rows = pattern(block)
+        influence = rows @ inverse
+        leverage[block] = np.einsum("ij,ij->i", influence, rows)
+        influence *= influence
+        second += weights[block] @ influence
+        fourth += weights[block] @ (influence * influence)
+    effective = np.full(len(data.predictors), np.inf)
+    effective[columns] = second[:-1] ** 2 / np.maximum(fourth[:-1], np.finfo(float).tiny)
+    return Rarity(leverage, effective)

@@ -1,0 +1,1 @@
+"""The regression estimators and their inference. Import the public names from `robstat`."""

@@ -1,0 +1,119 @@
+"""From data and an estimator to the finished `RegressionFit`."""
+
+import numpy as np
+
+from robstat._support.alerts import warn
+from robstat._support.dataset import Dataset
+from robstat._support.design import LIMIT, build_design
+from robstat._support.types import Flags, Floats, Workers
+from robstat._support.workers import SERIAL, Team
+from robstat.regression._covariance import covariance_of
+from robstat.regression._doubts import doubts_about, thinly_supported, too_few_clusters
+from robstat.regression._solution import Estimator, Solution
+from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit
+
+
+def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats, float]:
+    """Residuals, fitted values and weights in the user's units, and the weighted R squared."""
+    design = solution.design
+    data, y = design.data, design.columns[-1]
+    residuals, fitted, weights = np.empty((3, len(y)))
+
+    def fill(rows: slice) -> tuple[float, float]:
+        weights[rows] = solution.terms(rows)[1][3]
+        np.matmul(solution.beta, design.columns[:-1, rows], out=fitted[rows])
+        counted = design.freq[rows] * weights[rows]
+        return counted.sum(), counted @ y[rows]
+
+    total, moment = map(sum, zip(*design.over_chunks(fill, team), strict=True))
+    mean = moment / total if data.intercept and total > 0 else 0.0
+
+    def finish(rows: slice) -> tuple[float, float]:
+        counted = design.freq[rows] * weights[rows]
+        r, explained = solution.residuals[rows], fitted[rows] - mean
+        with np.errstate(over="ignore"):
+            residuals[rows] = design.y_unit * r
+            fitted[rows] = design.y_unit * fitted[rows] + design.center[-1]
+        return (counted * explained) @ explained, (counted * r) @ r
+
+    explained, left = map(sum, zip(*design.over_chunks(finish, team), strict=True))
+    left *= solution.score._mean_weight / solution.score._mean_psi_t
+    r2 = float(explained / (explained + left)) if explained + left > 0 else float(total > 0)
+
+    n = data.n_rows
+    if design.clipped:
+        far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
+        fitted[far] = solution.predict(data.X[far])
+        residuals[far] = data.y[far] - fitted[far]
+    return residuals[:n], fitted[:n], weights[:n], r2
+
+
+def _in_user_units(
+    solution: Solution, covariance: Floats, null_space: Floats
+) -> tuple[Floats, Floats, Flags]:
+    """The covariance, the standard errors, and which coefficients are undetermined."""
+    matrix, units = solution.design.to_user
+    product = matrix @ covariance @ matrix.T
+    with np.errstate(over="ignore"):
+        stderr = units * np.sqrt(np.maximum(product.diagonal(), 0))
+        cov = (product + product.T) / 2 * units * units[:, None]
+    undetermined = np.zeros(len(units), bool)
+    if null_space.size:
+        reach = np.abs(matrix) @ np.abs(null_space).max(axis=0, keepdims=True).repeat(len(units), 0)
+        undetermined = (np.abs(matrix @ null_space) > 1e-7 * reach).any(axis=1)
+        stderr[undetermined] = cov[undetermined, undetermined] = np.inf
+    return cov, stderr, undetermined
+
+
+def assemble(
+    solution: Solution, estimator: Estimator, covariance: str, team: Team = SERIAL
+) -> RegressionFit:
+    """Add the inference to a solution. Its warnings are stored, not raised."""
+    design = solution.design
+    data = design.data
+    working_cov, null_space = covariance_of(solution, covariance, team)
+    cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
+    thin = thinly_supported(solution, covariance)
+    fragile = thin | undetermined | too_few_clusters(solution)
+    residuals, fitted, weights, r2 = _row_values(solution, team)
+    scale = design.y_unit * solution.scale
+    df_resid = data.n - design.p
+    return RegressionFit(
+        coef=solution.coef,
+        names=data.names,
+        stderr=stderr,
+        cov=cov,
+        residuals=residuals,
+        fitted=fitted,
+        robustness_weights=weights,
+        rows=data.rows,
+        outliers=data.rows[np.abs(residuals) > OUTLIER_CUTOFF * scale],
+        scale=scale,
+        objective=solution.objective,
+        r2=r2,
+        r2_adjusted=1 - (1 - r2) * (data.n - data.intercept) / df_resid,
+        n_obs=data.n_rows,
+        df_resid=int(df_resid) if df_resid.is_integer() else df_resid,
+        method=solution.method,
+        loss=solution.loss,
+        n_iter=solution.n_iter,
+        converged=solution.converged,
+        exact_fit=solution.on_fit is not None,
+        fragile=tuple([data.names[j] for j in fragile.nonzero()[0]]),
+        _solution=solution,
+        _estimator=estimator,
+        _covariance=covariance,
+        _working_cov=working_cov,
+        _doubts=tuple(doubts_about(solution, undetermined, thin)),
+    )
+
+
+def run(
+    estimator: Estimator, data: Dataset, covariance: str = "sandwich", workers: Workers = 1
+) -> RegressionFit:
+    """Fit the data, and warn of whatever is doubtful."""
+    with Team(workers) as team:
+        fit = assemble(estimator(build_design(data, team), team), estimator, covariance, team)
+    for doubt in fit._doubts:
+        warn(doubt)
+    return fit

@@ -1,0 +1,104 @@
+"""Covariances of the working coefficients."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from robstat._support.options import check_choice
+from robstat._support.types import Data, Floats
+from robstat._support.workers import Team
+from robstat.regression._influence import Influence, invert, linearize, weighted_gram
+from robstat.regression._solution import Solution
+
+Covariance: TypeAlias = Literal["sandwich", "hc3", "classical"]
+
+
+def check_covariance(kind: str, clusters: Data) -> None:
+    """Check the two options together."""
+    check_choice("covariance", kind, ("sandwich", "hc3", "classical"))
+    if kind == "classical" and clusters is not None:
+        raise ValueError(
+            "covariance='classical' takes the rows as independent, so it cannot use clusters. "
+            "Pass covariance='sandwich' or 'hc3'."
+        )
+
+
+def least_squares_covariance(solution: Solution) -> tuple[Floats, Floats]:
+    """The textbook covariance of least squares on the rows that the fit keeps."""
+    inverse, undetermined = invert(weighted_gram(solution)[1])
+    return solution.scale**2 * inverse, undetermined
+
+
+def _classical(influence: Influence) -> Floats:
+    solution = influence.solution
+    weights, gram = weighted_gram(solution)
+    mean_weight = solution.design.freq @ weights / solution.design.data.n
+    if influence.mean_dpsi == 0:
+        return np.zeros_like(gram)  # Every direction is undetermined, and is reported so.
+    factor = solution.scale**2 * influence.mean_psi2 / influence.mean_dpsi**2 * mean_weight
+    covariance: Floats = factor * invert(gram)[0]
+    return covariance
+
+
+def _sandwich(influence: Influence) -> Floats | None:
+    """Croux, Dhaene and Hoorelbeke's form, or None where it is not positive semidefinite."""
+    bread, a = influence.bread, influence.drift
+    covariance = bread @ influence.meat @ bread
+    source = influence.solution.scale_source
+    if source is None:
+        return covariance
+    variance_of_chi = influence.mean_chi2 - source.score._mean_chi**2
+    cross = a[:, None] * (variance_of_chi / 2 * a - bread @ influence.psi_chi)
+    covariance += (cross + cross.T) / source.design.data.n
+    try:
+        np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return None
+    return covariance
+
+
+def _from_influences(influence: Influence, hc3: bool, team: Team) -> Floats:
+    solution = influence.solution
+    design, clusters = solution.design, solution.design.data.clusters
+    inflation = np.ones(len(design.freq))
+    if hc3:
+        weights, gram = weighted_gram(solution)
+        inflation /= np.maximum(1 - weights * design.quadratic_form(invert(gram)[0]), 1e-8)
+
+    def cross_product(rows: slice) -> Floats:
+        values = influence.of_rows(rows) * inflation[rows]
+        product: Floats = (values * design.freq[rows]) @ values.T
+        return product
+
+    if clusters is None:
+        summed: Floats = np.sum(design.over_chunks(cross_product, team), axis=0)
+        return summed
+
+    totals = np.zeros((clusters.max() + 1, design.p))
+
+    def add_to_clusters(rows: slice) -> None:
+        values = influence.of_rows(rows) * (inflation[rows] * design.freq[rows])
+        labels = clusters[rows]
+        np.add.at(totals, labels, values.T[: len(labels)])
+
+    design.over_chunks(add_to_clusters)
+    return totals.T @ totals
+
+
+def covariance_of(solution: Solution, kind: str, team: Team) -> tuple[Floats, Floats]:
+    """The covariance, and columns that span the directions which the rows leave undetermined."""
+    if solution.on_fit is not None:
+        return np.zeros((solution.design.p,) * 2), invert(weighted_gram(solution)[1])[1]
+    if solution.covariance is not None:
+        return solution.covariance(solution)
+    if kind == "classical" and solution.method == "LS":
+        return least_squares_covariance(solution)
+    influence = linearize(solution, team)
+    covariance = None
+    if kind == "classical":
+        covariance = _classical(influence)
+    elif kind == "sandwich" and solution.design.data.clusters is None:
+        covariance = _sandwich(influence)
+    if covariance is None:
+        covariance = _from_influences(influence, kind == "hc3", team)
+    return covariance, influence.undetermined

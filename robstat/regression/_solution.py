@@ -1,0 +1,125 @@
+"""What an estimator finds, before any inference. Refits need no more than this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from robstat._kernels.specs import ObjectiveSpec
+from robstat._support.design import Design
+from robstat._support.standardize import EPSILON
+from robstat._support.types import Flags, Floats
+from robstat._support.workers import Team
+from robstat.losses import Loss
+from robstat.regression._descent import Minimum, resolution, standardized, weighted_fit
+
+# A residual is zero if it is under this share of the terms that were added to make it.
+_ROUNDING = 128 * EPSILON
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit in the working units of its design."""
+
+    method: str
+    design: Design
+    beta: Floats
+    residuals: Floats
+    scale: float
+    objective: float  # In the user's units.
+    loss: Loss | None  # As the user knows it.
+    score: Loss  # The loss whose psi function the fit solves.
+    n_iter: int = 0
+    converged: bool = True
+    kept: Floats | None = None  # Hard weights, which multiply those of ``score``.
+    on_fit: Flags | None = None  # Set if, and only if, the fit is exact.
+    step: ObjectiveSpec | None = None  # The kernels' form of the weights, for the fast paths.
+    mix: float = 1.0
+    initial: "Solution | None" = None
+    covariance: Callable[["Solution"], tuple[Floats, Floats]] | None = None
+
+    @classmethod
+    def at(cls, minimum: Minimum, method: str, **fields: Any) -> "Solution":
+        """The solution at a minimum; ``fields`` add to what that knows, or replace it."""
+        known = {name: value for name, value in vars(minimum).items() if name != "value"}
+        return cls(method, **known | fields)
+
+    @property
+    def coef(self) -> Floats:
+        """The coefficients in the user's units."""
+        return self.design.coef(self.beta)
+
+    @property
+    def scale_source(self) -> "Solution | None":
+        """The S fit whose uncertain scale enters the covariance, if there is one."""
+        return {"S": self, "MM": self.initial}.get(self.method)
+
+    def predict(self, X: Floats) -> Floats:
+        """Predictions for checked rows of predictors."""
+        return self.design.predict(self.beta, X)
+
+    def terms(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+        """Standardised residuals; and rho, psi, dpsi and the weight at them."""
+        t = standardized(self.residuals[rows], self.scale or 1.0)
+        terms = self.score._terms(t)
+        return t, terms if self.kept is None else terms * self.kept[rows]
+
+
+class Estimator(Protocol):
+    """An estimator with its settings, ready for any data. It never warns."""
+
+    def __call__(self, design: Design, team: Team, /) -> Solution:
+        """Fit the design."""
+
+
+def _zero_residuals(design: Design, beta: Floats, residuals: Floats, slack: float) -> Flags:
+    data = design.data
+    standard = np.abs(beta if design.basis is None else design.basis @ beta)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes = np.abs(data.y / design.y_unit) + _typical_size(design, beta)
+        for j, slope in enumerate(standard[data.intercept :]):
+            sizes += np.abs(data.X[:, j]) * (slope / design.unit[j])
+    on_fit: Flags = np.abs(residuals[: data.n_rows]) <= slack * _ROUNDING * np.minimum(sizes, 1e90)
+    return on_fit
+
+
+def _typical_size(design: Design, beta: Floats) -> float:
+    """The terms that centring brings into every residual, even that of a row of zeros."""
+    standard = np.abs(beta if design.basis is None else design.basis @ beta)
+    offsets = np.abs(design.center) / design.unit
+    slopes = standard[design.data.intercept :]
+    return 1 + float(standard.sum() + slopes @ offsets[:-1] + offsets[-1]) / 2
+
+
+def settle_exact(solution: Solution, allowance: float, scale: float = 0.0) -> Solution:
+    """The solution, marked as exact if rows of total frequency ``allowance`` at most are off it."""
+    design, beta, residuals = solution.design, solution.beta, solution.residuals
+    data = design.data
+    needed = (data.n - allowance) * (1 - 1e-12)
+    roughly = 1e3 * _ROUNDING * _typical_size(design, beta) + resolution(beta)
+    if design.freq @ (np.abs(residuals) <= roughly) < needed / 4:
+        return solution
+
+    freq = design.freq[: data.n_rows]
+    near = _zero_residuals(design, beta, residuals, slack=32)
+    if freq @ near < needed:
+        return solution
+    weights = np.zeros(len(design.freq))
+    weights[: data.n_rows] = near
+    polished = weighted_fit(design, weights, beta)
+    on_fit = _zero_residuals(polished.design, polished.beta, polished.residuals, slack=1)
+    if freq @ on_fit < needed:
+        return solution
+    weights[: data.n_rows] = on_fit
+    return replace(
+        solution,
+        design=polished.design,
+        beta=polished.beta,
+        residuals=polished.residuals * (1 - weights),
+        scale=scale,
+        objective=solution.objective if solution.method in ("LAD", "M") else 0.0,
+        converged=True,
+        kept=weights,
+        on_fit=on_fit,
+    )

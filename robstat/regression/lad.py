@@ -1,0 +1,105 @@
+"""Least absolute deviations."""
+
+import math
+
+import numpy as np
+import scipy
+
+from robstat._kernels import fitting
+from robstat._support.dataset import read_dataset
+from robstat._support.design import Design
+from robstat._support.docstrings import shared_docs
+from robstat._support.types import Data, Floats, NanPolicy
+from robstat._support.workers import Team
+from robstat.losses import Absolute, Huber
+from robstat.regression._assemble import run
+from robstat.regression._descent import NORMAL_QUARTILE, Stopping, m_estimate
+from robstat.regression._influence import invert
+from robstat.regression._linear_programs import quantile_fit
+from robstat.regression._solution import Solution, settle_exact
+from robstat.regression.fit import RegressionFit
+
+__all__ = ["fit_lad"]
+
+# Gives LAD its robustness weights: 1 within a scale, and falling as 1 / abs(t) beyond.
+_SCORE = Huber(1.0)
+
+
+def _local_density_sandwich(solution: Solution) -> tuple[Floats, Floats]:
+    """Hendricks and Koenker's covariance, with the Hall–Sheather bandwidth."""
+    design = solution.design
+    z = scipy.special.ndtri(0.975)
+    bandwidth = (z * z * 1.5 / (2 * math.pi) / design.data.n) ** (1 / 3)
+    while bandwidth >= 0.5:
+        bandwidth /= 2
+    low, high = (quantile_fit(design, 0.5 + side * bandwidth, solution.beta) for side in (-1, 1))
+    gap = (high - low) @ design.columns[:-1]
+    apart = gap > 1e-7 * solution.scale  # Where the two fits cross, the density is unknown.
+    density = np.divide(2 * bandwidth, gap, out=np.zeros_like(gap), where=apart)
+    bread, undetermined = invert(design.equations(density, None)[: design.p])
+    meat = design.equations(np.ones_like(gap), None)[: design.p] / 4
+    return bread @ meat @ bread, undetermined
+
+
+def least_absolute_deviations(design: Design, team: Team) -> Solution:
+    """Fit the design."""
+    design.require_unclipped("least absolute deviations")
+    rough = m_estimate(design, Huber(0.3), np.zeros(design.p), None, Stopping(30, 0.3))
+    design = rough.design
+    beta = quantile_fit(design, 0.5, rough.beta)
+    residuals = design.residuals(beta)
+    # The fit passes through p rows, which say nothing of the scale.
+    allowance = (design.data.n - design.p) / 2
+    scale = fitting.largest_kept(residuals, design.freq, allowance, 1.0) / NORMAL_QUARTILE
+    objective = design.y_unit * float(design.freq @ np.abs(residuals))
+    solution = Solution(
+        "LAD",
+        design,
+        beta,
+        residuals,
+        scale,
+        objective,
+        Absolute(),
+        _SCORE,
+        covariance=_local_density_sandwich,
+    )
+    return settle_exact(solution, allowance)
+
+
+@shared_docs
+def fit_lad(
+    X: Data,
+    y: Data,
+    *,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: NanPolicy = "raise",
+) -> RegressionFit:
+    r"""Fit by least absolute deviations: the regression counterpart of the median.
+
+    Returns an exact minimum of the ``objective`` :math:`\sum_i |r_i|`, one of several if there
+    are ties. It resists outliers in the response but not in the predictors. The covariance is
+    that of ``se="nid"`` in R's quantreg, and the scale is the MAD of the residuals other than
+    the p zeros.
+
+    Parameters
+    ----------
+    $xy
+    $data
+
+    Returns
+    -------
+    RegressionFit
+        The fit.
+
+    References
+    ----------
+    Hendricks and Koenker (1992), *Journal of the American Statistical Association* 87, 58–68.
+    Portnoy and Koenker (1997), *Statistical Science* 12, 279–300.
+
+    Examples
+    --------
+    >>> round(rs.fit_lad(*rs.datasets.load_xy("stackloss")).objective, 4)
+    42.0812
+    """
+    return run(least_absolute_deviations, read_dataset(X, y, intercept, weights, nan_policy))

@@ -1,0 +1,147 @@
+"""M regression, with any loss."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robstat._support.containers import as_vector
+from robstat._support.dataset import Dataset, read_dataset
+from robstat._support.design import Design
+from robstat._support.docstrings import shared_docs
+from robstat._support.options import check_choice, check_positive, listing
+from robstat._support.types import Data, Floats, NanPolicy
+from robstat._support.workers import Team
+from robstat.losses import Absolute, Loss
+from robstat.losses._lookup import efficient_loss
+from robstat.regression import _objective
+from robstat.regression._assemble import run
+from robstat.regression._covariance import Covariance, check_covariance
+from robstat.regression._descent import MAX_ITER, TOL, Stopping, m_estimate, weighted_fit
+from robstat.regression._solution import Solution, settle_exact
+from robstat.regression.fit import RegressionFit
+from robstat.regression.lad import least_absolute_deviations
+from robstat.regression.mm import mm_estimator
+
+__all__ = ["fit_m"]
+
+Start = Literal["ls", "robust"] | ArrayLike | None
+
+
+@dataclass(frozen=True, eq=False)
+class MEstimator:
+    """Huber's estimator."""
+
+    loss: Loss
+    scale: float | None
+    start: str | dict[str, float]  # Given coefficients go by name, since a refit may lose a column.
+    stopping: Stopping
+
+    def _start(self, design: Design, team: Team) -> tuple[Design, Floats]:
+        if isinstance(self.start, dict):
+            return design, design.beta(np.array([self.start[name] for name in design.data.names]))
+        if self.start == "robust":
+            robust = mm_estimator().initial(design, team)
+            return robust.design, robust.beta
+        design.require_unclipped("a least squares start")
+        fit = weighted_fit(design, np.ones(len(design.freq)))
+        return fit.design, fit.beta
+
+    def __call__(self, design: Design, team: Team) -> Solution:
+        """Fit the design."""
+        if type(self.loss) is Absolute:  # Reweighting only creeps towards this optimum.
+            return least_absolute_deviations(design, team)
+        if not self.loss._redescends:
+            design.require_unclipped("an unbounded loss")
+        design, start = self._start(design, team)
+        scale = self.scale and self.scale / design.y_unit
+        fit = m_estimate(design, self.loss, start, scale, self.stopping, team)
+        step = None if self.loss._spec is None else _objective.at_fixed_scale(self.loss)
+        solution = Solution.at(
+            fit, "M", objective=fit.value, loss=self.loss, score=self.loss, step=step
+        )
+        if scale is None:
+            return settle_exact(solution, design.data.n / 2 * (1 - 1e-9))
+        return settle_exact(solution, 0, scale)
+
+
+def m_estimator(
+    data: Dataset, loss: Loss, scale: float | None, start: Start, stopping: Stopping
+) -> MEstimator:
+    """Check the options of `fit_m`."""
+    scale = None if scale is None else check_positive("scale", scale)
+    if start is None:
+        start = "robust" if loss._redescends else "ls"
+    if isinstance(start, str):
+        check_choice("start", start, ("ls", "robust"))
+        return MEstimator(loss, scale, start, stopping)
+    coef = as_vector(start, "start")
+    if len(coef) != data.p or not np.isfinite(coef).all():
+        raise ValueError(
+            f"start must be 'ls', 'robust' or {data.p} finite coefficients, for "
+            f"{listing(data.names)}; got {coef}."
+        )
+    return MEstimator(loss, scale, dict(zip(data.names, coef.tolist(), strict=True)), stopping)
+
+
+@shared_docs
+def fit_m(
+    X: Data,
+    y: Data,
+    *,
+    loss: str | Loss = "huber",
+    efficiency: float = 0.95,
+    scale: float | None = None,
+    start: Start = None,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: NanPolicy = "raise",
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    covariance: Covariance = "sandwich",
+    clusters: Data = None,
+) -> RegressionFit:
+    r"""Fit an M regression by iteratively reweighted least squares.
+
+    The ``objective`` is :math:`\sum_i \rho(r_i / \sigma)`. Huber's loss resists outliers in
+    the response but not in the predictors; for those, use `fit_mm`.
+
+    Parameters
+    ----------
+    $xy
+    loss : str or Loss
+        Any loss, your own subclass of :class:`~robstat.losses.Loss` included. A name is tuned to
+        `efficiency`; an object is used as it is. ``"absolute"`` gives `fit_lad`.
+    efficiency : float
+        The precision, relative to least squares, when the errors are normal.
+    scale : float, optional
+        A fixed scale; 1.0 leaves the residuals unscaled. By default it is taken anew at each
+        step as ``median(abs(r)) / 0.6745``.
+    start : {"ls", "robust"} or array_like, optional
+        Least squares, an S fit, or coefficients. By default a redescending loss starts from the
+        S fit, and a monotone one from least squares.
+    $data
+    $solve
+    $cov
+
+    Returns
+    -------
+    RegressionFit
+        The fit.
+
+    References
+    ----------
+    Huber (1973), *Annals of Statistics* 1, 799–821.
+
+    Examples
+    --------
+    >>> rs.fit_m(*rs.datasets.load_xy("stackloss")).coef.round(2)
+    array([-41.03,   0.83,   0.93,  -0.13])
+    """
+    check_covariance(covariance, clusters)
+    tuned = efficient_loss(loss, efficiency)
+    if type(tuned) is Absolute and (covariance != "sandwich" or clusters is not None):
+        raise ValueError("The absolute loss has only the covariance of fit_lad, without clusters.")
+    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
+    return run(m_estimator(data, tuned, scale, start, Stopping(max_iter, tol)), data, covariance)

@@ -1,0 +1,143 @@
+"""MM regression: an efficient M-estimate, started from an S fit and held at its scale."""
+
+from dataclasses import dataclass, replace
+
+from robstat._support.dataset import read_dataset
+from robstat._support.design import Design
+from robstat._support.docstrings import shared_docs
+from robstat._support.types import Data, NanPolicy, Rng, Workers
+from robstat._support.workers import Team
+from robstat.losses import Loss
+from robstat.losses._lookup import bounded_loss, compiled, efficient_loss
+from robstat.regression import _objective
+from robstat.regression._assemble import run
+from robstat.regression._covariance import Covariance, check_covariance
+from robstat.regression._descent import (
+    MAX_ITER,
+    TOL,
+    Stopping,
+    m_estimate,
+)
+from robstat.regression._search import Starts
+from robstat.regression._solution import Solution
+from robstat.regression.fit import RegressionFit
+from robstat.regression.s import SEstimator
+
+__all__ = ["fit_mm"]
+
+
+@dataclass(frozen=True)
+class MMEstimator:
+    """Yohai's estimator."""
+
+    initial: SEstimator
+    loss: Loss
+
+    def __call__(self, design: Design, team: Team) -> Solution:
+        """Fit the design."""
+        # First a fit that outliers cannot move, and with it a scale that they cannot inflate.
+        s = self.initial(design, team)
+        if s.on_fit is not None:
+            return replace(s, method="MM", loss=self.loss, initial=s)
+
+        # Then, from that fit and at that scale, downhill on a more efficient loss.
+        m = m_estimate(s.design, self.loss, s.beta, s.scale, self.initial.stopping, team)
+        return Solution.at(
+            m,
+            "MM",
+            objective=m.value,
+            loss=self.loss,
+            score=self.loss,
+            step=_objective.at_fixed_scale(self.loss),
+            converged=m.converged and s.converged,
+            initial=s,
+        )
+
+
+def mm_estimator(
+    loss: str | Loss = "biweight",
+    efficiency: float = 0.95,
+    breakdown: float = 0.5,
+    scale_loss: str | Loss | None = None,
+    n_starts: int = 500,
+    rng: Rng = 0,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+) -> MMEstimator:
+    """Check and tune the options of `fit_mm`."""
+    efficient = efficient_loss(loss, efficiency)
+    compiled(efficient, "An MM fit")
+    if scale_loss is None:
+        scale_loss = type(efficient).for_breakdown(breakdown)
+    robust = bounded_loss(scale_loss, breakdown, "scale_loss")
+    initial = SEstimator(robust, Starts.of(n_starts, rng), Stopping(max_iter, tol))
+    return MMEstimator(initial, efficient)
+
+
+@shared_docs
+def fit_mm(
+    X: Data,
+    y: Data,
+    *,
+    loss: str | Loss = "biweight",
+    efficiency: float = 0.95,
+    breakdown: float = 0.5,
+    scale_loss: str | Loss | None = None,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: NanPolicy = "raise",
+    n_starts: int = 500,
+    rng: Rng = 0,
+    workers: Workers = 1,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    covariance: Covariance = "sandwich",
+    clusters: Data = None,
+) -> RegressionFit:
+    r"""Fit an MM regression: resistant to outliers, and nearly as precise as least squares.
+
+    It starts from `fit_s`, keeps that fit's scale :math:`\sigma`, and descends to the nearest
+    minimum of the ``objective``
+
+    .. math:: \sum_i \rho(r_i / \sigma)
+
+    The defaults are those of ``lmrob`` in R's robustbase.
+
+    Parameters
+    ----------
+    $xy
+    loss : str or Loss
+        A bounded loss: ``"biweight"``, ``"hampel"``, ``"eilers"``, ``"welsh"``, ``"optimal"`` or
+        ``"lqq"``. A name is tuned to `efficiency`; an object is used as it is.
+    efficiency : float
+        The precision, relative to least squares, when the errors are normal.
+    breakdown : float
+        The share of outliers to withstand, at most 0.5.
+    scale_loss : str or Loss, optional
+        The loss of the S stage. By default, the family of `loss` tuned to `breakdown`.
+    $data
+    $search
+    $solve
+    $cov
+
+    Returns
+    -------
+    RegressionFit
+        The fit, with the S fit as ``initial``.
+
+    References
+    ----------
+    Yohai (1987), *Annals of Statistics* 15, 642–656.
+
+    Examples
+    --------
+    >>> fit = rs.fit_mm("Y ~ X1 + X2 + X3", rs.datasets.load("hbk"))
+    >>> fit.coef.round(3)
+    array([-0.19 ,  0.085,  0.041, -0.054])
+    >>> fit.outliers
+    array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
+    """
+    check_covariance(covariance, clusters)
+    estimator = mm_estimator(loss, efficiency, breakdown, scale_loss, n_starts, rng, max_iter, tol)
+    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
+    return run(estimator, data, covariance, workers)

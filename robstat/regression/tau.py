@@ -1,0 +1,160 @@
+"""Tau regression: high breakdown and high efficiency from a single objective."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import scipy
+from numpy.typing import ArrayLike
+
+from robstat._support.dataset import read_dataset
+from robstat._support.design import Design
+from robstat._support.docstrings import shared_docs
+from robstat._support.options import check_number
+from robstat._support.types import Data, Floats, NanPolicy, Rng, Workers
+from robstat._support.workers import Team
+from robstat.losses import Biweight, Loss
+from robstat.regression import _objective
+from robstat.regression._assemble import run
+from robstat.regression._covariance import Covariance, check_covariance
+from robstat.regression._descent import MAX_ITER, TOL, Stopping
+from robstat.regression._search import Starts, search
+from robstat.regression._solution import Solution, settle_exact
+from robstat.regression.fit import RegressionFit
+
+__all__ = ["fit_tau"]
+
+
+@dataclass(frozen=True)
+class _Blend(Loss):
+    """The loss whose M equation a tau fit solves."""
+
+    robust: Loss
+    efficient: Loss
+    share: float
+
+    def _blend(self, first: Floats, second: Floats) -> Floats:
+        return self.share * first + (1 - self.share) * second
+
+    def rho(self, t: ArrayLike) -> Floats:
+        return self._blend(self.robust.rho(t), self.efficient.rho(t))
+
+    def psi(self, t: ArrayLike) -> Floats:
+        return self._blend(self.robust.psi(t), self.efficient.psi(t))
+
+    def _terms(self, t: Floats) -> Floats:
+        return self._blend(self.robust._terms(t), self.efficient._terms(t))
+
+    def _knots(self) -> tuple[float, ...]:
+        return self.robust._knots() + self.efficient._knots()
+
+    @property
+    def _mean_weight(self) -> float:
+        return (
+            self.share * self.robust._mean_weight + (1 - self.share) * self.efficient._mean_weight
+        )
+
+    @property
+    def _mean_psi_t(self) -> float:
+        return self.share * self.robust._mean_psi_t + (1 - self.share) * self.efficient._mean_psi_t
+
+
+@lru_cache(maxsize=64)
+def _second_loss(robust: Biweight, efficiency: float) -> Biweight:
+    """The biweight that gives the tau-estimator this efficiency at the normal."""
+    if (robust.breakdown, efficiency) == (0.5, 0.95):
+        return Biweight(6.08)  # The published constant, for 95.1%. Solving would give 6.04.
+
+    def gap(c: float) -> float:
+        second = Biweight(c)
+        ratio = (2 * second._expect(second.rho) - second._mean_psi_t) / robust._mean_psi_t
+        return _Blend(robust, second, ratio / (1 + ratio)).efficiency - efficiency
+
+    if not gap(robust.c) < 0 < gap(100.0):
+        raise ValueError(
+            f"At breakdown={robust.breakdown:g}, efficiency must be between "
+            f"{robust.efficiency:.3f} and 0.9999; got {efficiency:g}."
+        )
+    return Biweight(scipy.optimize.brentq(gap, robust.c, 100.0, xtol=1e-10))
+
+
+@dataclass(frozen=True)
+class TauEstimator:
+    """Yohai and Zamar's estimator."""
+
+    robust: Loss
+    efficient: Loss
+    starts: Starts
+    stopping: Stopping
+
+    def __call__(self, design: Design, team: Team) -> Solution:
+        """Fit the design."""
+        objective = _objective.tau_scale(design, self.robust, self.efficient)
+        best = search(design, objective, self.starts, self.stopping, team)[0]
+        tau = design.y_unit * best.value
+        score = _Blend(self.robust, self.efficient, best.mix)
+        solution = Solution.at(
+            best, "tau", objective=tau * tau, loss=self.efficient, score=score, step=objective
+        )
+        return settle_exact(solution, objective.allowance)
+
+
+@shared_docs
+def fit_tau(
+    X: Data,
+    y: Data,
+    *,
+    efficiency: float = 0.95,
+    breakdown: float = 0.5,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: NanPolicy = "raise",
+    n_starts: int = 500,
+    rng: Rng = 0,
+    workers: Workers = 1,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    covariance: Covariance = "sandwich",
+    clusters: Data = None,
+) -> RegressionFit:
+    r"""Fit a tau regression, which minimises a scale that is both robust and efficient.
+
+    With :math:`s` the M-scale under one biweight, reported as ``scale``, and :math:`\chi_2` a
+    wider biweight, the ``objective`` is
+
+    .. math:: s^2 \, \frac{1}{n} \sum_i \chi_2(r_i / s)
+
+    It withstands fewer far leverage points than `fit_mm` in practice: about 30% against 40%.
+
+    Parameters
+    ----------
+    $xy
+    efficiency : float
+        The precision, relative to least squares, when the errors are normal.
+    breakdown : float
+        The share of outliers to withstand, at most 0.5.
+    $data
+    $search
+    $solve
+    $cov
+
+    Returns
+    -------
+    RegressionFit
+        The fit. Its ``loss`` is the wider biweight.
+
+    References
+    ----------
+    Yohai and Zamar (1988), *Journal of the American Statistical Association* 83, 406–413.
+
+    Examples
+    --------
+    >>> fit = rs.fit_tau(*rs.datasets.load_xy("telef"))
+    >>> fit.coef.round(1), fit.loss
+    (array([-5.2,  0.1]), Biweight(c=6.08))
+    """
+    check_covariance(covariance, clusters)
+    robust = Biweight.for_breakdown(breakdown)
+    efficient = _second_loss(robust, check_number("efficiency", efficiency, 0, 1))
+    estimator = TauEstimator(robust, efficient, Starts.of(n_starts, rng), Stopping(max_iter, tol))
+    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
+    return run(estimator, data, covariance, workers)
