@@ -1,10 +1,108 @@
-from robstat import datasets, losses
-from robstat.exceptions import *
+"""Robust regression, resampling, prediction error and model selection."""
+
+from robstat import criteria, datasets, losses, plans
+from robstat.config import installed_version as _installed_version
+from robstat.config import show_config
+from robstat.descriptive.correlation import correlation
+from robstat.descriptive.location import m_location, upper_trimmed_mean
+from robstat.descriptive.scale import m_scale, mad, qn, sn, tau_scale
+from robstat.exceptions import (
+    ConvergenceWarning,
+    ExactFitWarning,
+    FewRowsWarning,
+    InputWarning,
+    ResamplingWarning,
+    RobstatWarning,
+    TrimWarning,
+)
+from robstat.prediction.bootstrap_error import bootstrap_error
+from robstat.prediction.comparison import ModelComparison, compare_models
+from robstat.prediction.cross_validation import cross_validate, holdout_error
+from robstat.prediction.leave_one_out import loo_residuals, press
+from robstat.prediction.result import PredictionError
+from robstat.prediction.validation import validation_error
+from robstat.regression.diagnostics import Diagnosis, diagnose
 from robstat.regression.fit import RegressionFit
-from robstat.regression.mm import fit_mm
-from robstat.regression.s import fit_s
-from robstat.regression.m import fit_m
-from robstat.regression.ls import fit_ls
 from robstat.regression.lad import fit_lad
+from robstat.regression.ls import fit_ls
+from robstat.regression.m import fit_m
+from robstat.regression.mm import fit_mm
+from robstat.regression.nested import NestedTest, compare_nested
+from robstat.regression.s import fit_s
 from robstat.regression.tau import fit_tau
-from robstat.regression.trimmed import fit_lts, fit_lms
+from robstat.regression.trimmed import fit_lms, fit_lts
+from robstat.resampling.bootstrap import bootstrap
+from robstat.resampling.jackknife import JackknifeResult, jackknife
+from robstat.resampling.result import BootstrapResult
+from robstat.resampling.robust_bootstrap import robust_bootstrap
+from robstat.resampling.tuning import TuningProfile, tune_loss
+from robstat.resampling.two_sample import BootstrapTest, bootstrap_test
+from robstat.selection.learning_curve import LearningCurve, learning_curve
+from robstat.selection.paths import RegularizationPath, regularization_path
+from robstat.selection.sequencing import PredictorOrder, sequence_predictors
+from robstat.selection.subsets import ScoredModel, Selection, select_model
+
+__version__ = _installed_version()
+
+__all__ = [
+    "BootstrapResult",
+    "BootstrapTest",
+    "ConvergenceWarning",
+    "Diagnosis",
+    "ExactFitWarning",
+    "FewRowsWarning",
+    "InputWarning",
+    "JackknifeResult",
+    "LearningCurve",
+    "ModelComparison",
+    "NestedTest",
+    "PredictionError",
+    "PredictorOrder",
+    "RegressionFit",
+    "RegularizationPath",
+    "ResamplingWarning",
+    "RobstatWarning",
+    "ScoredModel",
+    "Selection",
+    "TrimWarning",
+    "TuningProfile",
+    "bootstrap",
+    "bootstrap_error",
+    "bootstrap_test",
+    "compare_models",
+    "compare_nested",
+    "correlation",
+    "criteria",
+    "cross_validate",
+    "datasets",
+    "diagnose",
+    "fit_lad",
+    "fit_lms",
+    "fit_ls",
+    "fit_lts",
+    "fit_m",
+    "fit_mm",
+    "fit_s",
+    "fit_tau",
+    "holdout_error",
+    "jackknife",
+    "learning_curve",
+    "loo_residuals",
+    "losses",
+    "m_location",
+    "m_scale",
+    "mad",
+    "plans",
+    "press",
+    "qn",
+    "regularization_path",
+    "robust_bootstrap",
+    "select_model",
+    "sequence_predictors",
+    "show_config",
+    "sn",
+    "tau_scale",
+    "tune_loss",
+    "upper_trimmed_mean",
+    "validation_error",
+]

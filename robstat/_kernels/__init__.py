@@ -5,15 +5,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 try:
-    from robstat._kernels.cpu import supported_levels
-except ModuleNotFoundError as error:
+    from robstat._kernels import cpu, pairwise
+except ImportError as error:
     raise ImportError(
         "robstat's compiled kernels are missing. This usually means that Python was started in "
         "the source folder, which hides the installed package. Change to another folder, or run "
         "`pytest` rather than `python -m pytest`."
     ) from error
 
-AVAILABLE_LEVELS = supported_levels()
+AVAILABLE_LEVELS = cpu.supported_levels()
 LEVEL = os.environ.get("ROBSTAT_SIMD", "").strip().lower() or AVAILABLE_LEVELS[-1]
 if LEVEL not in AVAILABLE_LEVELS:
     raise ImportError(
@@ -27,4 +27,4 @@ else:
     fitting = import_module(f"{__name__}.fitting_{LEVEL}")
     screening = import_module(f"{__name__}.screening_{LEVEL}")
 
-__all__ = ["AVAILABLE_LEVELS", "LEVEL", "fitting", "screening"]
+__all__ = ["AVAILABLE_LEVELS", "LEVEL", "fitting", "pairwise", "screening"]

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 include "vector.pxi"
@@ -13,6 +13,7 @@ include "objective.pxi"
 include "normal_equations.pxi"
 include "descent.pxi"
 include "resampling.pxi"
+include "correlation.pxi"
 
 
 cdef inline double first_lane(vec a) noexcept nogil:

@@ -26,7 +26,7 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 # Each entry is [module, source, compiler flags].
-modules = [['cpu', 'cpu.pyx', []]]
+modules = [['cpu', 'cpu.pyx', []], ['pairwise', 'pairwise.pyx', []]]
 foreach level, flags : levels
   modules += [
     ['fitting_' + level, 'fitting.pyx', flags],

@@ -151,3 +151,22 @@ def fit_resamples(
             memcpy(&moment[b, 0], equations.moment, size)
             singular[b] = solve(&equations) > 0
             memcpy(&change[b, 0], equations.moment, size)
+
+
+def total_losses(
+    const double[:, ::1] columns, const double[::1] freq, object spec, double scale,
+    const double[:, ::1] betas, double[::1] out,
+):
+    """For each row of `betas`, write the sum of rho over all rows of the data."""
+    cdef Table block, table = as_table(columns, &freq[0])
+    cdef Loss loss = as_loss(spec)
+    cdef vec r[BLOCK]
+    cdef Py_ssize_t b, start = 0
+    with nogil:
+        memset(&out[0], 0, out.shape[0] * sizeof(double))
+        while start < table.cells:
+            block = section(&table, start, BLOCK)
+            for b in range(betas.shape[0]):
+                compute_residuals(&block, &betas[b, 0], r)
+                out[b] += first_lane(loss_sums(loss, &block, r, splat(scale)).rho)
+            start += BLOCK

@@ -102,6 +102,16 @@ HELPER vec vmax(vec a, vec b) { return if_less(b, a, a, b); }
 HELPER vec vsqrt(vec a) { EVERY_LANE a[lane] = SCALAR(sqrt)(a[lane]); return a; }
 #endif
 
+HELPER vec inverse_sqrt(vec a) {
+#if VECTOR_BYTES == 64 /* Two Newton steps take 14 bits to full precision, in a third of the time. */
+    vec root = PACKED(rsqrt14)(a);
+    for (int step = 0; step < 2; step++) root += root * splat(0.5) * (1 - a * root * root);
+    return root;
+#else
+    return 1 / vsqrt(a);
+#endif
+}
+
 #ifdef CANDIDATES_IN_LANES
 
 typedef vec each;

@@ -18,6 +18,7 @@ cdef extern from "vector.h" nogil:
     vec vmin(vec a, vec b)
     vec vmax(vec a, vec b)
     vec vsqrt(vec a)
+    vec inverse_sqrt(vec a)
     vec vexp(vec a)
     vec vexpm1(vec a)
     vec if_less(vec a, vec b, vec yes, vec no)

@@ -8,7 +8,7 @@ import numpy as np
 
 from robstat._support.extras import is_instance
 from robstat._support.options import listing
-from robstat._support.types import Data, Flags, Floats
+from robstat._support.types import Data, Flags, Floats, Indices
 
 Names = tuple[str, ...]
 
@@ -235,5 +235,30 @@ def find_missing(values: Floats, label: str, names: Names | None, omit: bool) ->
             f"{where} has a missing value (NaN) in row {row}. Fill it in, drop the row, or pass "
             "nan_policy='omit' where the function offers it."
         )
-    rows: Flags = np.any(missing, axis=1)  # type: ignore[assignment, unused-ignore]
-    return rows
+    return np.asarray(missing.any(axis=1))
+
+
+def finite_rows(values: Floats) -> Flags:
+    """Which entries along axis 0 hold only finite numbers."""
+    return np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
+
+
+def own_rows(data: Data, argument: str) -> Any:
+    """A copy that `take_rows` can index, of any content. Frames and series stay what they are."""
+    if is_pandas(data):
+        return data.copy()
+    if is_instance(data, "polars", "DataFrame", "Series"):
+        return data.clone()
+    if is_instance(data, "scipy.sparse", "sparray", "spmatrix"):
+        return data.tocsr(copy=True)
+    values = data.copy() if isinstance(data, np.ma.MaskedArray) else np.array(data)
+    if values.ndim == 0:
+        raise TypeError(
+            f"{argument} must be an array or a data frame with rows; got {type(data).__name__}."
+        )
+    return values
+
+
+def take_rows(data: Any, rows: Indices) -> Any:
+    """Rows by position, from the result of `own_rows`."""
+    return data.take(rows) if is_pandas(data) else data[rows]

@@ -43,7 +43,7 @@ class Dataset:
     @property
     def p(self) -> int:
         """The number of coefficients."""
-        return self.X.shape[1] + self.intercept
+        return len(self.predictors) + self.intercept
 
     @property
     def names(self) -> Names:
@@ -56,6 +56,12 @@ class Dataset:
         if self.formula_terms is not None:
             return self.formula_terms
         return tuple(Term(name, (j,), frozenset([name])) for j, name in enumerate(self.predictors))
+
+    @cached_property
+    def term_names(self) -> Names:
+        """Their names."""
+        terms = self.formula_terms
+        return self.predictors if terms is None else tuple(term.name for term in terms)
 
     def take(self, rows: Indices | Flags, weights: Floats | None = None) -> "Dataset":
         """Some of the rows, with their own weights unless others are given."""
@@ -127,7 +133,7 @@ class Dataset:
         return values
 
     def new_predictors(self, X: Data, argument: str = "X_new") -> Floats:
-        """This model's columns for new rows, matched by name where both sides have names."""
+        """The model's columns for new rows, matched by name where both sides have names."""
         k = len(self.predictors)
         if self.formula is not None:
             formula = self.formula

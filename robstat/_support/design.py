@@ -1,5 +1,6 @@
 """The working design: centred, scaled and well conditioned, laid out as the kernels want it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -103,7 +104,7 @@ class Design:
         return sums[self.p], pivot
 
     def quadratic_form(self, matrix: Floats) -> Floats:
-        """x' matrix x for each working row x."""
+        """The value of x' matrix x for each working row x."""
 
         def chunk(rows: slice) -> Floats:
             X = self.columns[:-1, rows]
@@ -127,7 +128,7 @@ class Design:
             rows = slice(span.start, span.stop)
             block = self.columns[:-1, rows] * (row_factor(rows) * np.sqrt(self.freq[rows]))
             R = qr(np.vstack([R, block.T]), mode="r", check_finite=False)[0][: self.p]
-        return R / np.sqrt(self.data.n)
+        return R / math.sqrt(self.data.n)
 
     def rotated(self, R: Floats, in_place: bool = False) -> "Design":
         """The design X R^-1, whose coefficients are R beta."""

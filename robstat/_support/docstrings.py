@@ -26,7 +26,7 @@ _SHARED = {
             Whether a missing value is an error or drops its row.""",
     "workers": """
         workers : int or concurrent.futures.Executor
-            A number of threads, -1 for all cores, or an executor. The result does not depend on it.""",
+            A number of threads, -1 for all cores, or an executor. It never changes the result.""",
     "search": """
         n_starts : int
             The number of random starts, beside the deterministic ones.
@@ -50,6 +50,32 @@ _SHARED = {
         $workers
         progress : bool
             Whether to show a progress bar. Needs the ``progress`` extra.""",
+    "model": """
+        model : RegressionFit, estimator or callable
+            A fit; or, with `X` and `y`, an estimator with ``fit`` and ``predict`` as in
+            scikit-learn, or a function from ``(X, y)`` to an object with ``predict``.
+        X, y : array_like or data frame, optional
+            The data, unless `model` is a fit.""",
+    "folds": """
+        folds : int, "loo", array_like or splitter
+            A number of random folds, leave-one-out, a fold label for each row, or a scikit-learn
+            splitter. Random folds keep a fit's clusters whole.
+        repeats : int
+            How often random folds are drawn.""",
+    "full": """
+        full : RegressionFit, optional
+            The largest model under comparison, which supplies the scale. By default, `fit`.""",
+    "m_out_of_n": """
+        m : int, optional
+            The size of a resample. By default the larger of ``n ** (2 / 3)`` and three times the
+            full model's p, and at most n.
+        n_resamples : int
+            The number of resamples.
+        rng : int, Generator or None
+            Seeds the resamples. Models share them if each is given the same whole number.""",
+    "penalty": """
+        penalty : float or callable, optional
+            f(n), as a number or a function of n. By default, log n.""",
     "score": """
         trim : float or sequence of float
             The share of the largest errors to leave out. A sequence gives one estimate for each.

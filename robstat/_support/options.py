@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from robstat._support.types import Floats
+
 MEMORY_LIMIT = 2**33
 
 
@@ -62,6 +64,15 @@ def check_positive(name: str, value: Any) -> float:
 def check_level(level: float) -> float:
     """Require a confidence level."""
     return check_number("level", level, 0, 1)
+
+
+def check_trim(trim: Any) -> Floats:
+    """Require one trimming level or a sequence of them; the result has 0 or 1 dimensions."""
+    if np.ndim(trim) == 0:
+        return np.array(check_number("trim", np.asarray(trim).item(), 0, 1, "[)"))
+    if len(trim) == 0:
+        raise ValueError("trim must hold at least one level.")
+    return np.array([check_number("trim", level, 0, 1, "[)") for level in trim])
 
 
 def check_flag(name: str, value: object) -> bool:

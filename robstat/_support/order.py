@@ -1,7 +1,6 @@
 """Medians and trimmed means, with or without frequency weights."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -29,43 +28,43 @@ def kept_count(n: float, trim: float) -> int:
     return count
 
 
-def trimmed_moments(
+def trimmed_mean(
     values: Floats, trims: Floats, weights: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """The mean of the smallest values along the last axis, and its standard error.
+    """The mean of the smallest values along the last axis, and the largest value that is kept.
 
-    Both gain a last axis with one entry for each level in ``trims``. The standard error is that
-    of the Winsorized values, divided by the share that is kept.
+    Both gain a last axis with one entry for each level in ``trims``.
     """
-    counts: Any
+    means, edges = np.empty((2, *values.shape[:-1], len(trims)))
     if weights is None:
-        ordered, n = np.sort(values), float(values.shape[-1])
+        ordered = np.sort(values)
     else:
         order = np.argsort(values)
-        ordered, n = np.take_along_axis(values, order, -1), float(weights.sum())
-        counts = weights[order]
+        ordered, counts = np.take_along_axis(values, order, -1), weights[order]
         before = np.cumsum(counts, axis=-1) - counts
-    means, errors = np.empty((2, *values.shape[:-1], len(trims)))
+    n = float(values.shape[-1] if weights is None else weights.sum())
     for level, trim in enumerate(trims):
         kept = kept_count(n, trim) if trim else n
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        with np.errstate(over="ignore"):
             if weights is None:
-                low, shares = ordered[..., : int(kept)], None
-                edge = low[..., -1]
+                means[..., level] = ordered[..., : int(kept)].mean(axis=-1)
+                edges[..., level] = ordered[..., int(kept) - 1]
             else:
                 shares = np.clip(kept - before, 0, counts)
-                shares[shares < 1e-9 * counts] = 0
-                low = np.where(shares > 0, ordered, 0)
-                edge = np.where(shares > 0, ordered, -np.inf).max(axis=-1)
-            mean = _sum(low, shares) / kept
-            winsorized = (kept * mean + (n - kept) * edge) / n if trim else mean
-            unit = np.maximum(np.abs(edge), np.abs(winsorized)) + np.finfo(float).tiny
-            squares = _sum(((low - winsorized[..., None]) / unit[..., None]) ** 2, shares)
-            squares += (n - kept) * ((edge - winsorized) / unit) ** 2
-            means[..., level] = mean
-            errors[..., level] = unit * np.sqrt(squares * n / np.float64(n - 1)) / kept
-    return means, errors
+                used = shares > 1e-9 * counts
+                means[..., level] = (np.where(used, ordered, 0) * shares).sum(axis=-1) / kept
+                edges[..., level] = np.where(used, ordered, -np.inf).max(axis=-1)
+    return means, edges
 
 
-def _sum(values: Floats, shares: Floats | None) -> Any:
-    return (values if shares is None else values * shares).sum(axis=-1)
+def standard_error(values: Floats, weights: Floats | None = None) -> Floats:
+    """The standard error of the mean along the last axis; NaN for a single value."""
+    counts = np.ones(values.shape[-1]) if weights is None else weights
+    n = counts.sum()
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        # Squared errors may be too large to square again.
+        unit = np.abs(values).max(axis=-1, keepdims=True) + np.finfo(float).tiny
+        scaled = values / unit
+        scaled -= (scaled @ counts)[..., None] / n
+        errors: Floats = unit[..., 0] * np.sqrt((scaled * scaled) @ counts / (n * (n - 1)))
+    return errors

@@ -21,7 +21,7 @@ MAX_ROWS = 60
 def number(value: object) -> str:
     """A cell of a table."""
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:#.4g}".rstrip(".")
+        return f"{value:.0f}" if 1e4 <= abs(float(value)) < 1e10 else f"{value:#.4g}".rstrip(".")
     return str(value)
 
 
@@ -117,6 +117,10 @@ class Result:
     def _table(self) -> Table:
         raise NotImplementedError
 
+    def _frame_table(self) -> Table:
+        """What `to_frame` holds, where that is more than is printed."""
+        return self._table()
+
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
@@ -133,7 +137,7 @@ class Result:
         return self._table().html()
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return the printed table as a pandas data frame.
+        """Return the result as a pandas data frame.
 
         Returns
         -------
@@ -141,7 +145,7 @@ class Result:
             All rows, at full precision.
         """
         pandas = require("pandas", "pandas", "to_frame()")
-        table = self._table()
+        table = self._frame_table()
         index = pandas.Index(list(table.labels), name=table.corner or None)
         frame: pd.DataFrame = pandas.DataFrame(table.columns, index=index, copy=True)
         return frame

@@ -36,10 +36,12 @@ def typical_rows(data: Dataset) -> Indices | slice:
     if data.weights is None:
         return (positions * data.n_rows).astype(np.intp)
     cumulative = np.cumsum(data.weights)
-    return np.searchsorted(cumulative, positions * cumulative[-1])
+    rows: Indices = np.searchsorted(cumulative, positions * cumulative[-1])
+    return rows
 
 
-def _middle(ordered: Floats) -> Floats:
+def middle(ordered: Floats) -> Floats:
+    """The median of each sorted row."""
     n = ordered.shape[1]
     return ordered[:, (n - 1) // 2] / 2 + ordered[:, n // 2] / 2
 
@@ -50,15 +52,15 @@ def find_frame(data: Dataset, rows: Indices | slice) -> Frame:
     values = np.empty((data.X.shape[1] + 1, len(response)))
     values[:-1], values[-1] = data.X[rows].T, response
     values.sort()
-    median = _middle(values)
+    median = middle(values)
     with np.errstate(over="ignore"):
         distances = np.abs(values - median[:, None])
         distances.sort()
-        spread = _middle(distances)
+        spread = middle(distances)
         rounding = 4 * EPSILON * np.abs(median)
         flat = spread <= rounding
         discrete = flat | (distances[:, 0] == distances[:, -1])
-        for j in flat.nonzero()[0]:
+        for j in flat.nonzero()[0].tolist():
             distance = np.abs((data.X[:, j] if j < data.X.shape[1] else data.y) - median[j])
             others = np.sort(distance[distance > rounding[j]])
             spread[j] = others[(len(others) - 1) // 2] if len(others) else abs(median[j]) or 1.0

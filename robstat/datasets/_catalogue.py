@@ -79,9 +79,7 @@ def load(name: str) -> "pd.DataFrame":
     (75, 4)
     """
     table = _table(name)
-    frame: pd.DataFrame = require("pandas", "pandas", "datasets.load").read_csv(
-        StringIO(table), float_precision="round_trip"
-    )
+    frame: pd.DataFrame = require("pandas", "pandas", "datasets.load").read_csv(StringIO(table))
     return frame
 
 
@@ -134,7 +132,8 @@ def describe(name: str) -> str:
     header = next(csv.reader(StringIO(_table(name))))
     row = next(line for line in _read("SOURCES.md").splitlines() if f"| {name}.csv |" in line)
     _, content, origin, exporter = (cell.strip() for cell in row.strip("|").split("|"))
+    predictors = ", ".join(_predictors(name, header)) or "none"
     return (
         f"{name}: {content}.\nSource: {origin}. Exported from {exporter}.\n"
-        f"Response: {_MODELS[name][0]}. Predictors: {', '.join(_predictors(name, header)) or 'none'}."
+        f"Response: {_MODELS[name][0]}. Predictors: {predictors}."
     )

@@ -287,7 +287,7 @@ class _Untunable(_Compiled):
     @classmethod
     def _stretched(cls, constant: float) -> Self:
         raise ValueError(
-            f"{cls.__name__} is unbounded and has no tuning constant; use {cls.__name__}() as it is."
+            f"{cls.__name__} is unbounded and has no tuning constant; use {cls.__name__}()."
         )
 
 

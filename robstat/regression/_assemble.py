@@ -23,9 +23,9 @@ def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats,
         weights[rows] = solution.terms(rows)[1][3]
         np.matmul(solution.beta, design.columns[:-1, rows], out=fitted[rows])
         counted = design.freq[rows] * weights[rows]
-        return counted.sum(), counted @ y[rows]
+        return float(counted.sum()), float(counted @ y[rows])
 
-    total, moment = map(sum, zip(*design.over_chunks(fill, team), strict=True))
+    total, moment = np.sum(design.over_chunks(fill, team), axis=0).tolist()
     mean = moment / total if data.intercept and total > 0 else 0.0
 
     def finish(rows: slice) -> tuple[float, float]:
@@ -34,9 +34,9 @@ def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats,
         with np.errstate(over="ignore"):
             residuals[rows] = design.y_unit * r
             fitted[rows] = design.y_unit * fitted[rows] + design.center[-1]
-        return (counted * explained) @ explained, (counted * r) @ r
+        return float((counted * explained) @ explained), float((counted * r) @ r)
 
-    explained, left = map(sum, zip(*design.over_chunks(finish, team), strict=True))
+    explained, left = np.sum(design.over_chunks(finish, team), axis=0).tolist()
     left *= solution.score._mean_weight / solution.score._mean_psi_t
     r2 = float(explained / (explained + left)) if explained + left > 0 else float(total > 0)
 

@@ -69,7 +69,7 @@ def linearize(solution: Solution, team: Team = SERIAL) -> Influence:
         parts = [
             design.equations(dpsi, dpsi * t, rows)[: p + 1].ravel(),
             design.equations(psi2, psi * chi, rows)[: p + 1].ravel(),
-            [freq @ psi2, freq @ dpsi, freq @ chi, freq @ (chi * chi), freq @ chi_t],
+            np.array([psi2, dpsi, chi, chi * chi, chi_t]) @ freq,
         ]
         return np.concatenate(parts)
 

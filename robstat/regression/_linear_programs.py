@@ -36,13 +36,14 @@ def _quantile_step(
     X, freq = design.columns[:-1], design.freq * (design.data.n_rows / design.data.n)
     fixed = np.where(free, 0, freq * (level - (costs < 0)))
     sizes = np.abs(X[:, free]).max(axis=0, initial=1.0)
-    bounds = np.outer(freq[free] * sizes, [level - 1, level])
+    method: Any = "highs-ds" if np.count_nonzero(free) < 1500 else "highs-ipm"
+    bounds: Any = np.outer(freq[free] * sizes, [level - 1, level])
     result = scipy.optimize.linprog(
         -np.clip(costs[free] / sizes, -_LARGEST_COST, _LARGEST_COST),
         A_eq=X[:, free] / sizes,
         b_eq=-(X @ fixed),
         bounds=bounds,
-        method="highs-ds" if np.count_nonzero(free) < 1500 else "highs-ipm",
+        method=method,
         options=_OPTIONS,
     )
     if result.status != 0:
@@ -63,7 +64,7 @@ def quantile_fit(design: Design, level: float, guess: Floats) -> Floats:
         first = np.eye(p)[0] / design.columns[0, 0]
         guess, residuals = guess + shift * first, residuals - shift
     costs = residuals / unit
-    reach = design.quadratic_form(invert(design.equations(used * 1.0, None)[:p])[0])
+    reach = design.quadratic_form(invert(design.equations(np.ones(len(used)), None)[:p])[0])
     closeness = np.where(used, np.abs(costs) / np.sqrt(np.maximum(reach, 1e-300)), np.inf)
 
     size = int(200 + 2 * np.sqrt(n * p))

@@ -68,7 +68,7 @@ class Screen:
     def work(self, steps: int) -> float:
         """Vector operations for one batch of candidates."""
         p, rows = self.columns.shape
-        return steps * rows * p * (p / 2 + 8)
+        return float(steps * rows * p * (p / 2 + 8))
 
     def task_size(self, steps: int) -> int:
         """How many candidates make a task that is worth a thread, yet quick to interrupt."""

@@ -35,7 +35,7 @@ def deterministic_starts(design: Design) -> Floats:
 
 
 def subsample(design: Design, size: int, rng: np.random.Generator) -> Design:
-    """About ``size`` random rows. Rare levels and heavy rows are drawn more often, and count less."""
+    """About ``size`` random rows. Rare levels and heavy rows are drawn more and count less."""
     data = design.data
     if design.rarity is None and data.weights is None:
         return design.take(np.sort(rng.choice(data.n_rows, size, replace=False, shuffle=False)))

@@ -68,7 +68,7 @@ class RegressionFit(Result):
     >>> fit.coef.round(2)
     array([-5.24,  0.11])
     >>> fit.outliers
-    array([13, 14, 15, 16, 17, 18, 19, 20])
+    array([14, 15, 16, 17, 18, 19, 20])
     """
 
     coef: Floats
@@ -112,7 +112,8 @@ class RegressionFit(Result):
     @cached_property
     def pvalues(self) -> Floats:
         """Two-sided p-values, from Student's t with `df_resid` degrees of freedom."""
-        return read_only(2 * scipy.special.stdtr(self.df_resid, -np.abs(self.tvalues)))
+        tail = scipy.special.stdtr(self.df_resid, -np.abs(self.tvalues))
+        return read_only(np.asarray(2 * tail, np.float64))
 
     @cached_property
     def initial(self) -> "RegressionFit | None":
@@ -230,7 +231,7 @@ class RegressionFit(Result):
         <BLANKLINE>
         Scale 0.2129, R² 0.9692, adjusted R² 0.9678
         24 rows, 22 degrees of freedom, sandwich covariance
-        8 outliers beyond 2.5 scales, in rows 13, 14, 15, 16, 17, 18, 19, 20
+        7 outliers beyond 2.5 scales, in rows 14, 15, 16, 17, 18, 19, 20
         """
         return summarize(self._table())
 

@@ -38,7 +38,13 @@ class MEstimator:
     start: str | dict[str, float]  # Given coefficients go by name, since a refit may lose a column.
     stopping: Stopping
 
-    def _start(self, design: Design, team: Team) -> tuple[Design, Floats]:
+    @property
+    def start_kind(self) -> str:
+        """``"ls"``, ``"robust"`` or ``"given"``."""
+        return self.start if isinstance(self.start, str) else "given"
+
+    def starting_point(self, design: Design, team: Team) -> tuple[Design, Floats]:
+        """Where to start, and the design in whose coordinates that is."""
         if isinstance(self.start, dict):
             return design, design.beta(np.array([self.start[name] for name in design.data.names]))
         if self.start == "robust":
@@ -52,9 +58,12 @@ class MEstimator:
         """Fit the design."""
         if type(self.loss) is Absolute:  # Reweighting only creeps towards this optimum.
             return least_absolute_deviations(design, team)
+        return self.from_start(*self.starting_point(design, team), team)
+
+    def from_start(self, design: Design, start: Floats, team: Team) -> Solution:
+        """Iterate to the nearest solution."""
         if not self.loss._redescends:
             design.require_unclipped("an unbounded loss")
-        design, start = self._start(design, team)
         scale = self.scale and self.scale / design.y_unit
         fit = m_estimate(design, self.loss, start, scale, self.stopping, team)
         step = None if self.loss._spec is None else _objective.at_fixed_scale(self.loss)

@@ -150,7 +150,7 @@ def fit_tau(
     --------
     >>> fit = rs.fit_tau(*rs.datasets.load_xy("telef"))
     >>> fit.coef.round(1), fit.loss
-    (array([-5.2,  0.1]), Biweight(c=6.08))
+    (array([-5.3,  0.1]), Biweight(c=6.08))
     """
     check_covariance(covariance, clusters)
     robust = Biweight.for_breakdown(breakdown)

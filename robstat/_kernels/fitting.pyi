@@ -1,0 +1,132 @@
+from enum import IntEnum
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robstat._kernels.specs import LossSpec, ObjectiveSpec
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Indices: TypeAlias = NDArray[np.intp]
+_Bytes: TypeAlias = NDArray[np.uint8]
+
+class Family(IntEnum):
+    BIWEIGHT = 0
+    HUBER = 1
+    HAMPEL = 2
+    EILERS = 3
+    WELSH = 4
+    OPTIMAL = 5
+    LQQ = 6
+    ABSOLUTE = 7
+    SQUARED = 8
+
+class Kind(IntEnum):
+    FIXED_SCALE = 0
+    M_SCALE = 1
+    TAU_SCALE = 2
+    TRIMMED_SQUARES = 3
+    QUANTILE = 4
+
+class Correlation(IntEnum):
+    PEARSON = 0
+    UNIVARIATE = 1
+    ADJUSTED = 2
+    BIVARIATE = 3
+    M_ESTIMATE = 4
+    GNANADESIKAN_KETTENRING = 5
+
+class Descent:
+    n_iter: int
+    converged: bool
+    finished: bool
+    value: float
+    pivot: float
+    scale: float
+    mix: float
+    def __init__(
+        self,
+        columns: _Floats,
+        freq: _Floats,
+        spec: ObjectiveSpec,
+        scale: float,
+        bounds: _Indices,
+        tolerance: float,
+        max_iter: int,
+        beta: _Floats,
+        residuals: _Floats,
+        sums: _Floats,
+    ) -> None: ...
+    def run(self, passes: int) -> None: ...
+    def scan(self, chunk: int) -> None: ...
+    def advance(self) -> None: ...
+
+def evaluate_loss(spec: LossSpec, t: _Floats, out: _Floats) -> None: ...
+def m_scale(spec: LossSpec, r: _Floats, freq: _Floats, allowance: float) -> float: ...
+def largest_kept(r: _Floats, freq: _Floats, allowance: float, guess: float) -> float: ...
+def residuals(columns: _Floats, beta: _Floats, start: int, stop: int, out: _Floats) -> None: ...
+def standardize(
+    X: _Floats,
+    y: _Floats,
+    center: _Floats,
+    unit: _Floats,
+    limit: float,
+    start: int,
+    stop: int,
+    columns: _Floats,
+) -> bool: ...
+def update_equations(
+    columns: _Floats,
+    freq: _Floats,
+    weights: _Floats | None,
+    pull: _Floats | None,
+    start: int,
+    stop: int,
+    sums: _Floats,
+) -> None: ...
+def solve_equations(sums: _Floats) -> float: ...
+def symmetrize(gram: _Floats) -> None: ...
+def fit_folds(
+    columns: _Floats,
+    freq: _Floats,
+    weights: _Floats,
+    pull: _Floats,
+    full: _Floats,
+    beta: _Floats,
+    spec: ObjectiveSpec,
+    scale: float,
+    mix: float,
+    steps: int,
+    rows: _Indices,
+    bounds: _Indices,
+    coef: _Floats,
+    held_out: _Floats,
+    row_space: _Floats,
+    sums: _Floats,
+    block_space: _Floats,
+) -> int: ...
+def tally(drawn: _Indices, counts: _Floats) -> None: ...
+def fit_resamples(
+    columns: _Floats,
+    weights: _Floats,
+    pull: _Floats,
+    counts: _Floats,
+    change: _Floats,
+    moment: _Floats,
+    singular: _Bytes,
+    sums: _Floats,
+) -> None: ...
+def total_losses(
+    columns: _Floats, freq: _Floats, spec: LossSpec, scale: float, betas: _Floats, out: _Floats
+) -> None: ...
+def tau_estimates(x: _Floats, freq: _Floats, median: float, mad: float) -> tuple[float, float]: ...
+def correlate(
+    columns: _Floats,
+    unclipped: _Bytes,
+    freq: _Floats,
+    method: int,
+    target: int,
+    start: int,
+    out: _Floats,
+    space: _Floats,
+) -> None: ...

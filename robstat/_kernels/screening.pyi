@@ -1,0 +1,27 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robstat._kernels.specs import ObjectiveSpec
+
+_Singles: TypeAlias = NDArray[np.float32]
+
+def workspace_size(rows: int, p: int) -> int: ...
+def fit_subsets(
+    columns: _Singles,
+    pool: NDArray[np.intp],
+    seeds: NDArray[np.uint64],
+    coef: _Singles,
+    workspace: _Singles,
+) -> None: ...
+def improve(
+    columns: _Singles,
+    freq: _Singles,
+    spec: ObjectiveSpec,
+    steps: int,
+    stretch: float,
+    coef: _Singles,
+    values: _Singles,
+    workspace: _Singles,
+) -> None: ...

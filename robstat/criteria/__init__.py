@@ -1,0 +1,20 @@
+"""Criteria for choosing a model. Smaller is better, except for the two forms of R²."""
+
+from robstat.criteria._classical import adjusted_r2, aic, bic, cp, fpe, pse
+from robstat.criteria._resampled import pe, ppe, prpe, rpe
+from robstat.criteria._robust import rfpe, robust_adjusted_r2
+
+__all__ = [
+    "adjusted_r2",
+    "aic",
+    "bic",
+    "cp",
+    "fpe",
+    "pe",
+    "ppe",
+    "prpe",
+    "pse",
+    "rfpe",
+    "robust_adjusted_r2",
+    "rpe",
+]

@@ -1,0 +1,240 @@
+"""Criteria from the residual sum of squares, RSS. p counts the intercept."""
+
+import math
+
+import numpy as np
+
+from robstat._support.docstrings import shared_docs
+from robstat.criteria._reference import Reference, against
+from robstat.regression._solution import Solution
+from robstat.regression.fit import RegressionFit, require_fit
+
+
+def _parts(solution: Solution) -> tuple[float, int, float]:
+    """n, p, and the root of RSS in the user's units: RSS itself may overflow."""
+    design = solution.design
+    design.require_unclipped("a sum of squares")
+    squares = float(design.freq @ np.square(solution.residuals))
+    return design.data.n, design.p, design.y_unit * math.sqrt(squares)
+
+
+def final_prediction_error(solution: Solution) -> float:
+    """See `fpe`."""
+    n, p, root = _parts(solution)
+    return (n + p) / (n - p) * root * root / n
+
+
+def predicted_squared_error(solution: Solution, full: Reference) -> float:
+    """See `pse`."""
+    n, p, root = _parts(solution)
+    return (root * root + 2 * p * full.scale * full.scale) / n
+
+
+def mallows(solution: Solution, full: Reference) -> float:
+    """See `cp`."""
+    n, p, root = _parts(solution)
+    return (root / full.scale) ** 2 - n + 2 * p
+
+
+def _deviance(solution: Solution) -> float:
+    n, _, root = _parts(solution)
+    if root == 0:
+        raise ValueError("An exact fit has no likelihood: its scale is 0.")
+    return n * (math.log(2 * math.pi / n) + 2 * math.log(root) + 1)
+
+
+def akaike(solution: Solution) -> float:
+    """See `aic`."""
+    return _deviance(solution) + 2 * solution.design.p
+
+
+def schwarz(solution: Solution) -> float:
+    """See `bic`."""
+    return _deviance(solution) + solution.design.p * math.log(solution.design.data.n)
+
+
+def classical_r2(solution: Solution) -> float:
+    """See `adjusted_r2`."""
+    n, p, root = _parts(solution)
+    design = solution.design
+    y, intercept = design.columns[-1], design.data.intercept
+    total = float(design.freq @ np.square(y - intercept * (design.freq @ y) / n))
+    if total == 0:
+        raise ValueError("The response is constant, so its scale is 0 and there is no R².")
+    return 1 - (root / design.y_unit) ** 2 / total * (n - intercept) / (n - p)
+
+
+def fpe(fit: RegressionFit) -> float:
+    r"""Return Akaike's final prediction error.
+
+    .. math:: \frac{n + p}{n - p} \frac{\text{RSS}}{n}
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Akaike (1970), *Annals of the Institute of Statistical Mathematics* 22, 203–217.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.fpe(rs.fit_ls(X, y)), 2)
+    12.52
+    """
+    return final_prediction_error(require_fit(fit)._solution)
+
+
+@shared_docs
+def pse(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
+    r"""Return the predicted squared error.
+
+    .. math:: (\text{RSS} + 2 p \hat\sigma^2) / n
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+    $full
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Barron (1984), in *Self-Organizing Methods in Modeling*, 87–103.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.pse(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)), 2)
+    12.0
+    """
+    return predicted_squared_error(*against(fit, full))
+
+
+@shared_docs
+def cp(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
+    r"""Return Mallows's Cp, which is near p for a model that misses nothing.
+
+    .. math:: \text{RSS} / \hat\sigma^2 - n + 2 p
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+    $full
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Mallows (1973), *Technometrics* 15, 661–675.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.cp(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)), 2)
+    2.95
+    """
+    return mallows(*against(fit, full))
+
+
+def aic(fit: RegressionFit) -> float:
+    r"""Return Akaike's information criterion, under normal errors.
+
+    .. math:: -2 \log L + 2 p
+
+    As in statsmodels, the variance is not counted in p; R's ``AIC`` is larger by 2.
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Akaike (1974), *IEEE Transactions on Automatic Control* 19, 716–723.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.aic(rs.fit_ls(X, y)), 2)
+    112.58
+    """
+    return akaike(require_fit(fit)._solution)
+
+
+def bic(fit: RegressionFit) -> float:
+    r"""Return the Bayesian information criterion, under normal errors.
+
+    .. math:: -2 \log L + p \log n
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Schwarz (1978), *Annals of Statistics* 6, 461–464.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.bic(rs.fit_ls(X, y)), 2)
+    116.75
+    """
+    return schwarz(require_fit(fit)._solution)
+
+
+def adjusted_r2(fit: RegressionFit) -> float:
+    r"""Return the classical adjusted R².
+
+    .. math:: 1 - \frac{\text{RSS} / (n - p)}{\text{TSS} / (n - 1)}
+
+    Without an intercept, TSS is taken about 0 and has n degrees of freedom.
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+
+    Returns
+    -------
+    float
+        Larger is better.
+
+    References
+    ----------
+    Theil (1961), *Economic Forecasts and Policy*.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.adjusted_r2(rs.fit_ls(X, y)), 4)
+    0.8983
+    """
+    return classical_r2(require_fit(fit)._solution)

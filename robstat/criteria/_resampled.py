@@ -1,0 +1,268 @@
+"""Criteria from the m-out-of-n bootstrap."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robstat._kernels import fitting
+from robstat._support.dataset import Dataset
+from robstat._support.docstrings import shared_docs
+from robstat._support.options import check_count, check_memory, check_number
+from robstat._support.seeds import draw_seed
+from robstat._support.types import Floats, Rng
+from robstat._support.workers import SERIAL, checkpoint, spans
+from robstat.criteria._reference import Reference, against
+from robstat.plans import MOutOfN
+from robstat.regression._solution import Solution
+from robstat.regression.fit import RegressionFit
+from robstat.regression.ls import least_squares
+from robstat.resampling._fast import Draws, FastBootstrap
+from robstat.resampling._samples import task_size
+
+Penalty = float | Callable[[float], float] | None
+
+_MOST_STORED_COUNTS = 2**21
+
+
+def _total_losses(submodel: Solution, betas: Floats) -> Floats:
+    design, spec = submodel.design, submodel.score._spec
+    if spec is None:
+        fits = (replace(submodel, residuals=design.residuals(beta)) for beta in betas)
+        return np.array([design.freq @ fit.terms()[1][0] for fit in fits])
+    totals = np.empty(len(betas))
+    fitting.total_losses(design.columns, design.freq, spec, submodel.scale, betas, totals)
+    return totals
+
+
+@dataclass(frozen=True, eq=False)
+class ResampledError:
+    """The criterion on one set of resamples, for any submodel."""
+
+    full: Reference
+    draws: Draws
+    n_resamples: int
+    n: float
+    penalty: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        data: Dataset,
+        full: Reference,
+        m: int | None = None,
+        n_resamples: int = 200,
+        rng: Rng = 0,
+    ) -> "ResampledError":
+        """Check the user's options."""
+        check_memory("n_resamples", check_count("n_resamples", n_resamples), 1)
+        n = round(data.n)
+        m = min(max(round(n ** (2 / 3)), 3 * full.p), n) if m is None else check_count("m", m, 1, n)
+        draws = Draws(MOutOfN(m), data.n_rows, data.weights, draw_seed(rng))
+        return cls(full, draws, n_resamples, data.n)
+
+    def penalized(self, penalty: Penalty) -> "ResampledError":
+        """The form that adds the fit's own loss and f(n) for each coefficient."""
+        value = math.log(self.n) if penalty is None else penalty
+        value = value(self.n) if callable(value) else value
+        return replace(self, penalty=check_number("penalty", value, 0, math.inf, "[)"))
+
+    @property
+    def _batches(self) -> list[range]:
+        return spans(self.n_resamples, task_size(self.draws.n_rows))
+
+    @cached_property
+    def _stored(self) -> list[Floats]:
+        """Drawn once for all models, unless that would take much memory."""
+        small = self.n_resamples * self.draws.n_rows <= _MOST_STORED_COUNTS
+        return [np.concatenate([*map(self.draws, self._batches)])] if small else []
+
+    def __call__(self, solution: Solution) -> float:
+        """The criterion for one model."""
+        submodel = self.full.submodel(solution)
+        bootstrap, total = FastBootstrap.of(submodel), 0.0
+        for counts in self._stored or map(self.draws, self._batches):
+            checkpoint()
+            total += (
+                2 * _total_losses(submodel, bootstrap.betas(counts)[0]).sum() / self.n_resamples
+            )
+        if self.penalty is not None:
+            total += 2 * submodel.objective + self.penalty * submodel.design.p
+        return float(self.full.scale * self.full.scale * total / self.n)
+
+
+def _by_least_squares(fit: RegressionFit, full: RegressionFit | None) -> tuple[Solution, Reference]:
+    solution, reference = against(fit, full)
+    if solution.method != "LS":
+        solution = least_squares(solution.design, SERIAL)
+    return solution, reference
+
+
+@shared_docs
+def rpe(
+    fit: RegressionFit,
+    *,
+    full: RegressionFit | None = None,
+    m: int | None = None,
+    n_resamples: int = 200,
+    rng: Rng = 0,
+) -> float:
+    r"""Return the robust prediction error, by the m-out-of-n robust bootstrap.
+
+    .. math:: \frac{\hat\sigma^2}{n} \operatorname{mean}_*
+              \sum_i 2 \rho\left(\frac{y_i - x_i' \beta^*}{\hat\sigma}\right)
+
+    The model is refitted as the M-estimate at the full model's scale. Each :math:`\beta^*` comes
+    from `~robstat.robust_bootstrap` at that scale, in its linear form for a singular resample.
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit with a smooth loss, usually MM.
+    $full
+    $m_out_of_n
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Salibián-Barrera and Van Aelst (2008), *Comput. Statistics & Data Analysis* 52, 5121–5135.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.rpe(rs.fit_mm(X[:, :2], y), full=rs.fit_mm(X, y)))
+    7
+    """
+    solution, reference = against(fit, full)
+    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
+    return criterion(solution)
+
+
+@shared_docs
+def prpe(
+    fit: RegressionFit,
+    *,
+    full: RegressionFit | None = None,
+    m: int | None = None,
+    n_resamples: int = 200,
+    rng: Rng = 0,
+    penalty: Penalty = None,
+) -> float:
+    r"""Return the penalised robust prediction error, the default of `~robstat.select_model`.
+
+    .. math:: \text{rpe} + \frac{\hat\sigma^2}{n} \left(\sum_i 2 \rho(t_i) + f(n) p\right)
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit with a smooth loss, usually MM.
+    $full
+    $m_out_of_n
+    $penalty
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Salibián-Barrera and Van Aelst (2008), *Comput. Statistics & Data Analysis* 52, 5121–5135.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.prpe(rs.fit_mm(X[:, :2], y), full=rs.fit_mm(X, y)))
+    14
+    """
+    solution, reference = against(fit, full)
+    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
+    return criterion.penalized(penalty)(solution)
+
+
+@shared_docs
+def pe(
+    fit: RegressionFit,
+    *,
+    full: RegressionFit | None = None,
+    m: int | None = None,
+    n_resamples: int = 200,
+    rng: Rng = 0,
+) -> float:
+    r"""Return the least squares twin of `rpe`.
+
+    .. math:: \frac{1}{n} \operatorname{mean}_* \sum_i (y_i - x_i' \beta^*)^2
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+    $full
+    $m_out_of_n
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Shao (1996), *Journal of the American Statistical Association* 91, 655–665.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.pe(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)))
+    14
+    """
+    solution, reference = _by_least_squares(fit, full)
+    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
+    return criterion(solution)
+
+
+@shared_docs
+def ppe(
+    fit: RegressionFit,
+    *,
+    full: RegressionFit | None = None,
+    m: int | None = None,
+    n_resamples: int = 200,
+    rng: Rng = 0,
+    penalty: Penalty = None,
+) -> float:
+    r"""Return the least squares twin of `prpe`.
+
+    .. math:: \text{pe} + (\text{RSS} + f(n) p \hat\sigma^2) / n
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, usually by least squares.
+    $full
+    $m_out_of_n
+    $penalty
+
+    Returns
+    -------
+    float
+        Smaller is better.
+
+    References
+    ----------
+    Shao (1996), *Journal of the American Statistical Association* 91, 655–665.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> round(rs.criteria.ppe(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)))
+    27
+    """
+    solution, reference = _by_least_squares(fit, full)
+    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
+    return criterion.penalized(penalty)(solution)

@@ -1,0 +1,1 @@
+"""Location, scale and correlation. Import the public names from `robstat`."""

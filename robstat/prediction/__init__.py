@@ -1,0 +1,1 @@
+"""Estimates of prediction error. Import the public names from `robstat`."""

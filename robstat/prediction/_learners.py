@@ -1,0 +1,268 @@
+"""One face for everything that can be trained and asked for predictions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from robstat._support import containers
+from robstat._support.dataset import Dataset
+from robstat._support.extras import require
+from robstat._support.types import Data, Floats, Indices
+from robstat._support.workers import checkpoint
+from robstat.prediction._fast_folds import FastFolds
+from robstat.prediction._score import share_rejected_by
+from robstat.prediction._splits import Rows, Split
+from robstat.regression._refit import refit
+from robstat.regression._solution import Estimator, Solution
+from robstat.regression.fit import RegressionFit, require_scale
+from robstat.resampling._fast import FAST_METHODS, FastBootstrap
+
+Predictor = Callable[[Indices], Any]
+
+
+class Learner(ABC):
+    """A model and its data. Subclasses may replace the refits by something faster."""
+
+    how = ""
+
+    @property
+    @abstractmethod
+    def data(self) -> Rows:
+        """The rows."""
+
+    @property
+    def weights(self) -> Floats | None:
+        """Their frequencies."""
+        return None
+
+    @property
+    def rejected(self) -> float:
+        """The share of the rows that the model rejects as outliers."""
+        return 0.0
+
+    @abstractmethod
+    def train(self, counts: Floats) -> tuple[Predictor, bool]:
+        """Fit the rows at these frequencies; also, whether they were singular."""
+
+    def fitted(self) -> Any:
+        """The predictions of the model that was trained on every row."""
+        n = len(self.data.y)
+        return self.train(np.ones(n))[0](np.arange(n))
+
+    def predict_folds(self, split: Split, everywhere: bool) -> tuple[Any, Any, int]:
+        """Held-out predictions, each fold's on all rows if wanted, and the singular folds."""
+        n = len(self.data.y)
+        held_out, on_all, n_singular = [], [], 0
+        for start, stop in pairwise(split.bounds):
+            checkpoint()
+            counts = np.ones(n) if self.weights is None else self.weights.copy()
+            counts[split.rows[start:stop]] = 0
+            predict, singular = self.train(counts)
+            held_out.append(predict(split.rows[start:stop]))
+            on_all += [predict(np.arange(n))] if everywhere else []
+            n_singular += singular
+        return np.concatenate(held_out), np.array(on_all), n_singular
+
+    def predict_resamples(self, counts: Floats) -> tuple[Any, int]:
+        """Each resample's predictions for all rows, and the number of singular resamples."""
+        rows, predictions, n_singular = np.arange(len(self.data.y)), [], 0
+        for frequencies in counts:
+            checkpoint()
+            predict, singular = self.train(frequencies[: len(rows)])
+            predictions.append(predict(rows))
+            n_singular += singular
+        return np.array(predictions), n_singular
+
+
+@dataclass(frozen=True, eq=False)
+class OwnRows:
+    """Copies of the user's X and y, which may hold anything that their model accepts."""
+
+    X: Any
+    y: Any
+    given_y: Any
+    clusters: None = None
+
+    @classmethod
+    def of(cls, X: Data, y: Data, names: tuple[str, str] = ("X", "y")) -> "OwnRows":
+        """Check that the rows pair up."""
+        X, given = containers.own_rows(X, names[0]), containers.own_rows(y, names[1])
+        lengths = dict(zip(names, (X.shape[0], len(given)), strict=True))
+        containers.check_paired(lengths, dict(zip(names, (X, given), strict=True)))
+        containers.as_labels(given, names[1])  # One column, with nothing missing.
+        values = np.asarray(given).ravel()
+        if len(values) == 0:
+            raise ValueError(f"{names[1]} has no rows.")
+        if values.dtype.kind == "f":
+            containers.find_missing(values, names[1], None, omit=False)
+        return cls(X, values, given if len(given.shape) == 1 else values)
+
+    def align(self, values: Indices, argument: str) -> Indices:
+        """Require one label for each row."""
+        containers.check_paired({"y": len(self.y), argument: len(values)}, {})
+        return values
+
+
+def predictions_of(model: Any, X: Any) -> Any:
+    """Call a fitted model, and require one prediction for each row."""
+    if not hasattr(model, "predict"):
+        raise TypeError(f"A fitted model must have a predict method; got {type(model).__name__}.")
+    predictions = np.asarray(model.predict(X))
+    if predictions.size != X.shape[0]:
+        raise ValueError(
+            f"predict must return one value for each of {X.shape[0]} rows; got shape "
+            f"{predictions.shape}."
+        )
+    return predictions.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class UserLearner(Learner):
+    """A scikit-learn style estimator, or a function from (X, y) to something with ``predict``."""
+
+    model: Any
+    rows: OwnRows
+
+    @property
+    def data(self) -> Rows:
+        """The rows."""
+        return self.rows
+
+    def train(self, counts: Floats) -> tuple[Predictor, bool]:
+        """Fit a fresh copy of the model."""
+        rows = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
+        X, y = (containers.take_rows(part, rows) for part in (self.rows.X, self.rows.given_y))
+        if hasattr(self.model, "fit") and not isinstance(self.model, type):
+            if hasattr(self.model, "__sklearn_clone__"):
+                trained = require("sklearn.base", "sklearn", "This model").clone(self.model)
+            else:
+                trained = deepcopy(self.model)
+            outcome = trained.fit(X, y)
+            trained = outcome if hasattr(outcome, "predict") else trained
+        else:
+            trained = self.model(X, y)
+        return lambda new: predictions_of(trained, containers.take_rows(self.rows.X, new)), False
+
+
+@dataclass(frozen=True, eq=False)
+class RefitLearner(Learner):
+    """One of robstat's estimators, run in full on each training set."""
+
+    solution: Solution
+    estimator: Estimator
+    how = ", with full refits"
+
+    @property
+    def data(self) -> Dataset:
+        """The rows."""
+        return self.solution.design.data
+
+    @property
+    def weights(self) -> Floats | None:
+        """Their frequencies."""
+        return self.data.weights
+
+    @property
+    def rejected(self) -> float:
+        """The share of the rows that the fit rejects as outliers."""
+        return share_rejected_by(self.solution)
+
+    def train(self, counts: Floats) -> tuple[Predictor, bool]:
+        """Refit."""
+        plain = self.weights is None and counts.max() == 1
+        trained = refit(
+            self.estimator, self.data.take(counts > 0) if plain else self.data.reweighted(counts)
+        )
+        return lambda rows: trained.predict(self.data.X[rows]), trained.singular
+
+    def fitted(self) -> Floats:
+        """The fit's own fitted values."""
+        return self.solution.predict(self.data.X)
+
+
+@dataclass(frozen=True, eq=False)
+class FastLearner(RefitLearner):
+    """A fit whose weights stand in for the refits."""
+
+    steps: int = 2
+
+    @property
+    def how(self) -> str:  # type: ignore[override]
+        """The approximation, in words."""
+        if self.solution.method == "LS":
+            return ""
+        return f", fast: the fit's weights and scale, and {self.steps} reweighting steps"
+
+    @cached_property
+    def folds(self) -> FastFolds:
+        """The engine for cross-validation."""
+        return FastFolds.of(self.solution, self.steps)
+
+    @cached_property
+    def resampler(self) -> FastBootstrap:
+        """The engine for the bootstrap."""
+        return FastBootstrap.of(self.solution)
+
+    def from_residuals(self, rows: Indices | slice, residuals: Floats) -> Floats:
+        """Predictions in the user's units, from working residuals."""
+        design = self.solution.design
+        with np.errstate(over="ignore"):
+            return float(design.center[-1]) + design.y_unit * (design.columns[-1, rows] - residuals)
+
+    def _everywhere(self, betas: Floats) -> Floats:
+        design = self.solution.design
+        with np.errstate(over="ignore"):
+            predictions: Floats = design.y_unit * (betas @ design.columns[:-1, : self.data.n_rows])
+        return predictions + float(design.center[-1])
+
+    def predict_folds(self, split: Split, everywhere: bool) -> tuple[Any, Any, int]:
+        """Downdate, then reweight."""
+        betas, residuals, n_singular = self.folds.fit(split)
+        on_all = self._everywhere(betas) if everywhere else None
+        return self.from_residuals(split.rows, residuals), on_all, n_singular
+
+    def predict_resamples(self, counts: Floats) -> tuple[Any, int]:
+        """The fast and robust bootstrap."""
+        betas, n_singular = self.resampler.betas(counts)
+        if n_singular and self.solution.method == "LS":  # Refits are cheap, and keep it exact.
+            return super().predict_resamples(counts)
+        return self._everywhere(betas), n_singular
+
+
+def fit_learner(solution: Solution, estimator: Estimator, fast: bool, steps: int = 2) -> Learner:
+    """The fast learner where it is wanted and the fit has one."""
+    if fast and solution.step is not None:
+        return FastLearner(solution, estimator, steps)
+    return RefitLearner(solution, estimator)
+
+
+def as_learner(
+    model: Any, X: Data, y: Data, refit: bool = False, steps: int = 2, bootstrap: bool = False
+) -> Learner:
+    """Read the ``model, X, y`` arguments."""
+    if isinstance(model, RegressionFit):
+        if X is not None or y is not None:
+            raise TypeError(
+                "A RegressionFit remembers its data, so leave out X and y. To score it on new "
+                "data, use validation_error."
+            )
+        if model.method != "LS" or bootstrap:
+            require_scale(model, "Estimating prediction error")
+        fast = not refit and (not bootstrap or model.method in FAST_METHODS)
+        return fit_learner(model._solution, model._estimator, fast, steps)
+    if isinstance(model, type) and hasattr(model, "fit"):
+        raise TypeError(f"model must be an instance, such as {model.__name__}(), not the class.")
+    if not (hasattr(model, "fit") or callable(model)):
+        raise TypeError(
+            "model must be a RegressionFit, an estimator with fit and predict, or a function of "
+            f"(X, y); got {type(model).__name__}."
+        )
+    if X is None or y is None:
+        raise TypeError("X and y are needed, unless model is a RegressionFit.")
+    return UserLearner(model, OwnRows.of(X, y))

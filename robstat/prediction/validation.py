@@ -1,0 +1,73 @@
+"""Prediction error on new data."""
+
+from typing import Any
+
+import numpy as np
+
+from robstat._support.containers import as_vector, check_paired, find_missing
+from robstat._support.docstrings import shared_docs
+from robstat._support.order import standard_error
+from robstat._support.types import Data
+from robstat.prediction._learners import OwnRows, predictions_of
+from robstat.prediction._score import ErrorFunction, Score, Trim, rejected_share, warn_of_doubts
+from robstat.prediction.result import PredictionError
+from robstat.regression.fit import RegressionFit
+
+__all__ = ["validation_error"]
+
+
+@shared_docs
+def validation_error(
+    fitted_model: Any,
+    X_new: Data,
+    y_new: Data,
+    *,
+    trim: Trim = 0.0,
+    error: ErrorFunction = "squared",
+) -> PredictionError:
+    r"""Score a fitted model on rows that it has not seen.
+
+    The estimate is the trimmed mean of :math:`Q(y_i, \hat y_i)` over the new rows.
+
+    Parameters
+    ----------
+    fitted_model : RegressionFit or object with ``predict``
+        The model, which is not trained again.
+    X_new, y_new : array_like or data frame
+        The new rows.
+    $score
+
+    Returns
+    -------
+    PredictionError
+        The estimate and its standard error.
+
+    References
+    ----------
+    Hastie, Tibshirani and Friedman (2009), *The Elements of Statistical Learning*, chapter 7.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("diabetes")
+    >>> fit = rs.fit_mm(X[:300], y[:300])
+    >>> round(rs.validation_error(fit, X[300:], y[300:], error="absolute").estimate)
+    41
+    """
+    score, rejected = Score.of(trim, error), 0.0
+    apparent = np.full(len(score.levels), np.nan)
+    if isinstance(fit := fitted_model, RegressionFit):
+        y, predictions = as_vector(y_new, "y_new"), fit.predict(X_new)
+        check_paired({"X_new": len(predictions), "y_new": len(y)}, {"X_new": X_new, "y_new": y_new})
+        if len(y) == 0:
+            raise ValueError("y_new has no rows.")
+        find_missing(y, "y_new", None, omit=False)
+        apparent = score.mean(score.errors(fit._data.y, fit.fitted), fit._data.weights)
+        if fit.method != "LS" and not fit.exact_fit:
+            rejected = rejected_share((y - predictions) / fit.scale, None)
+    else:
+        rows = OwnRows.of(X_new, y_new, ("X_new", "y_new"))
+        y, predictions = rows.y, predictions_of(fitted_model, rows.X)
+    means, influence = score.influence(score.errors(y, predictions), None)
+    method = f"validation on {len(y):,} new rows"
+    result = score.result(method, means, standard_error(influence), means[None], apparent)
+    return warn_of_doubts(result, rejected)

@@ -1,0 +1,48 @@
+"""A smaller model at the scale of a larger one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robstat._support.dataset import Dataset
+from robstat._support.types import Floats
+from robstat.losses import Loss
+from robstat.regression._descent import Stopping, m_estimate, weighted_fit
+from robstat.regression._solution import Solution
+
+
+def check_same_rows(a: Dataset, b: Dataset, names: str) -> None:
+    """Require one response, on the same rows with the same weights."""
+    first, second = [
+        np.ones(data.n_rows) if data.weights is None else data.weights for data in (a, b)
+    ]
+    if not (np.array_equal(a.y, b.y) and np.array_equal(first, second)):
+        raise ValueError(
+            f"{names} must be fitted to the same response, rows and weights; they use "
+            f"{a.n_rows} and {b.n_rows} rows. If nan_policy='omit' dropped different rows, drop "
+            "the incomplete ones beforehand."
+        )
+
+
+def require_smooth(solution: Solution, purpose: str) -> None:
+    """Require a fit that minimises a smooth loss."""
+    if solution.method in ("LAD", "LTS", "LMS"):
+        raise ValueError(
+            f"{purpose} needs a smooth loss, which an {solution.method} fit lacks. Use fit_mm."
+        )
+
+
+def at_scale(own: Solution, loss: Loss, scale: float, weights: Floats) -> Solution:
+    """The M-estimate of ``own``'s model at a scale in the user's units.
+
+    Which rows are outliers depends on the model. So it descends both from the model's own fit
+    and from the larger model's robustness ``weights``, and the lower objective wins.
+    """
+    borrowed = weighted_fit(own.design, weights, own.beta)
+    minima = [
+        m_estimate(design, loss, beta, scale / design.y_unit, Stopping())
+        for design, beta in [(own.design, own.beta), (borrowed.design, borrowed.beta)]
+    ]
+    best = min(minima, key=lambda minimum: minimum.value)
+    solution = Solution.at(best, "M", objective=best.value, loss=loss, score=loss)
+    return replace(solution, converged=best.converged and own.converged)

@@ -1,0 +1,111 @@
+"""Telling vertical outliers from good and bad leverage points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from robstat._support.options import check_level, check_positive
+from robstat._support.reports import Result, Table
+from robstat._support.types import Floats, Indices
+from robstat.descriptive._ogk import squared_distances
+from robstat.descriptive.scale import raw_mad
+from robstat.regression.fit import RegressionFit, require_fit
+
+__all__ = ["Diagnosis", "diagnose"]
+
+KINDS = ("regular", "vertical", "good_leverage", "bad_leverage")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Result):
+    """The place of each row on the outlier map; what `diagnose` returns.
+
+    Attributes
+    ----------
+    standardized_residuals : ndarray
+        The residuals over the scale; infinite for the rows off an exact fit.
+    distances : ndarray
+        The robust distances of the predictors, not squared.
+    kind : ndarray of str
+        ``"regular"``, ``"vertical"``, ``"good_leverage"`` or ``"bad_leverage"``.
+    rows : ndarray
+        The positions of the rows in your data.
+    cutoff, distance_cutoff : float
+        The limits for the absolute standardised residual and for the distance.
+    """
+
+    standardized_residuals: Floats
+    distances: Floats
+    kind: NDArray[np.str_]
+    rows: Indices
+    cutoff: float
+    distance_cutoff: float
+
+    def _rows(self, rows: Indices | slice, title: str, notes: list[str]) -> Table:
+        columns = {
+            "standardized_residual": self.standardized_residuals[rows],
+            "distance": self.distances[rows],
+            "kind": self.kind[rows],
+        }
+        return Table(title, self.rows[rows], columns, notes, "row")
+
+    def _table(self) -> Table:
+        counts = ", ".join(f"{np.count_nonzero(self.kind == kind):,} {kind}" for kind in KINDS)
+        limits = f"Cut-offs: residual {self.cutoff:g}, distance {self.distance_cutoff:.3g}"
+        return self._rows(np.flatnonzero(self.kind != "regular"), "Unusual rows", [counts, limits])
+
+    def _frame_table(self) -> Table:
+        return self._rows(slice(None), "", [])
+
+
+def diagnose(fit: RegressionFit, *, cutoff: float = 2.5, level: float = 0.975) -> Diagnosis:
+    r"""Classify each row by its residual and by the robust distance of its predictors.
+
+    A row is an outlier if :math:`|r_i| / \sigma` passes `cutoff`, and a leverage point if its
+    squared distance passes the :math:`\chi^2` quantile at `level`. A leverage point is bad if it
+    is also an outlier. Distances come from the reweighted OGK scatter of the predictors, without
+    those whose MAD is 0 or that take only two values.
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        A fit, best a high-breakdown one: outliers can hide from the others.
+    cutoff : float
+        The limit for a standardised residual.
+    level : float
+        The share of normal rows that are not leverage points.
+
+    Returns
+    -------
+    Diagnosis
+        One entry for each row used.
+
+    References
+    ----------
+    Rousseeuw and van Zomeren (1990), *J. of the American Statistical Association* 85, 633–639.
+    Maronna and Zamar (2002), *Technometrics* 44, 307–317.
+
+    Examples
+    --------
+    >>> kind = rs.diagnose(rs.fit_mm(*rs.datasets.load_xy("hbk"))).kind
+    >>> np.flatnonzero(kind == "good_leverage")
+    array([10, 11, 12, 13])
+    """
+    data = require_fit(fit)._data
+    cutoff, level = check_positive("cutoff", cutoff), check_level(level)
+    with np.errstate(divide="ignore", over="ignore"):
+        t = np.divide(fit.residuals, fit.scale, np.zeros(fit.n_obs), where=fit.residuals != 0)
+        varied = [
+            j
+            for j, column in enumerate(data.X.T)
+            if raw_mad(column, data.weights) > 0
+            and not np.isin(column, [column.min(), column.max()]).all()
+        ]
+    distances, limit = np.zeros(fit.n_obs), np.inf
+    if varied:
+        distances = np.sqrt(squared_distances(data.X[:, varied], data.weights))
+        limit = float(np.sqrt(scipy.special.chdtri(len(varied), 1 - level)))
+    kind = np.array(KINDS)[(np.abs(t) > cutoff) + 2 * (distances > limit)]
+    return Diagnosis(t, distances, kind, fit.rows, cutoff, limit)

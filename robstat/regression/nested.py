@@ -1,0 +1,133 @@
+"""Tests of a smaller model against a larger one."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import scipy
+from scipy.linalg import null_space
+
+from robstat._support.options import check_choice
+from robstat._support.reports import Result, Table
+from robstat._support.types import Floats
+from robstat.regression._influence import invert, linearize
+from robstat.regression._submodels import at_scale, check_same_rows, require_smooth
+from robstat.regression.fit import RegressionFit, require_fit, require_scale
+
+__all__ = ["NestedTest", "compare_nested"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NestedTest(Result):
+    """What `compare_nested` returns.
+
+    Attributes
+    ----------
+    statistic : float
+        Chi-squared if the smaller model is true.
+    df : int
+        The number of extra coefficients in the larger model.
+    pvalue : float
+        A small value speaks for the larger model.
+    method : str
+        ``"wald"`` or ``"deviance"``.
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    method: str
+
+    def _table(self) -> Table:
+        columns = {"statistic": [self.statistic], "df": [self.df], "p": [self.pvalue]}
+        return Table("Test of nested models", [self.method], columns)
+
+
+def _embedding(small: RegressionFit, large: RegressionFit) -> Floats:
+    """The small model's working columns as combinations of the large one's."""
+    inner, outer = (fit._solution.design.columns[:-1].T for fit in (small, large))
+    sizes = np.abs(outer).max(axis=1, initial=1.0, keepdims=True)
+    inner, outer = inner / sizes, outer / sizes
+    combinations: Floats = np.linalg.lstsq(outer, inner)[0]
+    misfit = np.abs(inner - outer @ combinations).max(axis=0)
+    if inner.shape[1] >= outer.shape[1] or (misfit > 1e-6 * np.abs(inner).max(axis=0)).any():
+        raise ValueError(
+            "The models are not nested: small must have fewer coefficients than large, and each "
+            "of its columns must be a column of large, or a combination of them."
+        )
+    return combinations
+
+
+def _wald(small: RegressionFit, large: RegressionFit, embedding: Floats) -> float:
+    solution, design = large._solution, large._solution.design
+    restrictions = null_space(embedding.T, rcond=1e-13).T
+    beta = solution.beta
+    if design.data.intercept and not small._data.intercept:
+        beta = beta - design.beta(np.zeros(design.p))  # The centring of y is not part of small.
+    inverse, undetermined = invert(restrictions @ large._working_cov @ restrictions.T)
+    if undetermined.size or not np.isfinite(large.stderr).all():
+        raise ValueError(
+            "The covariance of the extra coefficients is singular, so there is no Wald test. "
+            "Too few rows or clusters bear on them."
+        )
+    return float(restrictions @ beta @ inverse @ restrictions @ beta)
+
+
+def _deviance(small: RegressionFit, large: RegressionFit) -> float:
+    solution = large._solution
+    require_smooth(solution, "The deviance test")
+    if solution.design.data.clusters is not None:
+        raise ValueError("The deviance test takes the rows as independent; use method='wald'.")
+    rho, _, _, weights = solution.terms()[1]
+    refit = at_scale(small._solution, solution.score, large.scale, weights)
+    influence = linearize(solution)
+    gain = max(refit.objective - float(solution.design.freq @ rho), 0)
+    return 2 * gain * influence.mean_dpsi / influence.mean_psi2
+
+
+def compare_nested(
+    small: RegressionFit, large: RegressionFit, *, method: Literal["wald", "deviance"] = "wald"
+) -> NestedTest:
+    r"""Test whether a larger model is needed.
+
+    The Wald statistic is :math:`b' V^{-1} b` for the extra coefficients b and their covariance V.
+    The deviance test refits the small model with the large one's loss and scale, and takes
+
+    .. math:: 2 (\textstyle\sum \rho_\text{small} - \sum \rho_\text{large})
+              \operatorname{mean}(\psi') / \operatorname{mean}(\psi^2)
+
+    Both are referred to :math:`\chi^2`. Only the Wald test allows unequal variances and clusters.
+
+    Parameters
+    ----------
+    small, large : RegressionFit
+        Fits to the same rows, with the columns of `small` among, or combinations of, those of
+        `large`.
+    method : {"wald", "deviance"}
+        The test.
+
+    Returns
+    -------
+    NestedTest
+        The statistic, its degrees of freedom and the p-value.
+
+    References
+    ----------
+    Maronna, Martin, Yohai and Salibián-Barrera (2019), *Robust Statistics*, chapter 4.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("stackloss")
+    >>> test = rs.compare_nested(rs.fit_mm(X[:, :2], y), rs.fit_mm(X, y))
+    >>> test.df, round(test.pvalue, 3)
+    (1, 0.106)
+    """
+    check_choice("method", method, ("wald", "deviance"))
+    check_same_rows(
+        require_fit(small, "small")._data, require_fit(large, "large")._data, "small and large"
+    )
+    require_scale(large, "A test")
+    embedding = _embedding(small, large)
+    statistic = _wald(small, large, embedding) if method == "wald" else _deviance(small, large)
+    df = len(large.coef) - len(small.coef)
+    return NestedTest(statistic, df, float(scipy.special.chdtrc(df, statistic)), method)

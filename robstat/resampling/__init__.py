@@ -1,0 +1,1 @@
+"""The jackknife, the bootstraps and their intervals. Import the names from `robstat`."""

@@ -1,0 +1,155 @@
+"""The user's data and statistic: taking rows from the one, and calling the other."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from robstat._support import containers
+from robstat._support.options import check_flag
+from robstat._support.types import Data, Floats, Indices
+from robstat._support.workers import checkpoint
+
+# A task holds about this many values at once, and at most this many resamples.
+_TASK_VALUES = 2**18
+_TASK_RESAMPLES = 50
+
+
+def task_size(values_each: int) -> int:
+    """The resamples in one task. It depends on the data alone, and so do the seeded results."""
+    return max(1, min(_TASK_RESAMPLES, _TASK_VALUES // max(values_each, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Private copies of one or more samples, each an array or a data frame."""
+
+    parts: tuple[Any, ...]
+    paired: bool
+    as_tuple: bool
+
+    @classmethod
+    def of(cls, data: Data, paired: bool = False) -> "Samples":
+        """Check and copy the ``data`` argument."""
+        as_tuple = isinstance(data, tuple) and not all(map(np.isscalar, data))
+        given = data if as_tuple else (data,)
+        parts = tuple(containers.own_rows(part, "data") for part in given)
+        if min(map(len, parts)) < 2:
+            raise ValueError(
+                f"Each sample in data needs at least 2 rows; got {min(map(len, parts))}."
+            )
+        if check_flag("paired", paired):
+            named = {f"paired sample {k}": part for k, part in enumerate(parts)}
+            containers.check_paired({name: len(part) for name, part in named.items()}, named)
+        return cls(parts, paired or len(parts) == 1, as_tuple)
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of rows in each set that is resampled on its own."""
+        return [len(part) for part in (self.parts[:1] if self.paired else self.parts)]
+
+    @property
+    def n_values(self) -> int:
+        """The size of the data."""
+        return sum(int(np.prod(part.shape)) for part in self.parts)
+
+    def copy(self) -> "Samples":
+        """A copy that the user's function is free to change."""
+        return replace(self, parts=deepcopy(self.parts))
+
+    def _each(self, rows: Sequence[Indices]) -> list[tuple[Any, Indices]]:
+        return [(part, rows[0 if self.paired else k]) for k, part in enumerate(self.parts)]
+
+    def take(self, rows: Sequence[Indices]) -> "Samples":
+        """One resample, from the rows of each independent set."""
+        return replace(self, parts=tuple(containers.take_rows(*pair) for pair in self._each(rows)))
+
+    def stack(self, rows: Sequence[Indices]) -> list[Any]:
+        """Many resamples at once, as SciPy lays them out: resamples, then rows, come last."""
+        return [_rows_last(part).take(drawn, axis=-1) for part, drawn in self._each(rows)]
+
+
+def _rows_last(part: Any) -> np.ndarray[Any, Any]:
+    return np.moveaxis(np.asarray(part), 0, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """A user's function, whose values are checked and flattened."""
+
+    function: Callable[..., Any]
+    vectorized: bool
+    name: str = "statistic"
+    shape: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"{self.name} must be a function of the data; got {self.function!r}.")
+        check_flag("vectorized", self.vectorized)
+
+    def raw(self, samples: Samples, **keywords: Any) -> Any:
+        """The value as the function returns it."""
+        checkpoint()
+        if self.vectorized:
+            return self.function(*map(_rows_last, samples.parts), axis=-1, **keywords)
+        return self.function(*samples.parts, **keywords)
+
+    def _numbers(self, value: Any, shape: tuple[int, ...] | None) -> Floats:
+        if value is None:
+            raise TypeError(f"{self.name} returned None; it must return one or more numbers.")
+        values = containers.as_floats(value, f"The value of {self.name}")
+        if shape is not None and values.shape != shape:
+            hint = " With vectorized=True it must reduce along `axis`." * self.vectorized
+            raise ValueError(
+                f"{self.name} returned shape {values.shape} for resampled data, where {shape} was "
+                f"expected.{hint}"
+            )
+        return values
+
+    def __call__(self, samples: Samples, **keywords: Any) -> Floats:
+        """The value for one set of samples."""
+        return self._numbers(self.raw(samples, **keywords), self.shape).flatten()
+
+    def on_rows(self, samples: Samples, rows: Sequence[Indices | list[Indices]]) -> Floats:
+        """One row of values for each resample; ``rows`` has an entry for each independent set."""
+        matrices = [drawn for drawn in rows if isinstance(drawn, np.ndarray)]
+        if not self.vectorized or len(matrices) < len(rows):
+            return np.array([self(samples.take(drawn)) for drawn in zip(*rows, strict=True)])
+        count = len(matrices[0])
+        value = self.function(*samples.stack(matrices), axis=-1)
+        return self._numbers(value, (*(self.shape or ()), count)).reshape(-1, count).T.copy()
+
+    def first_call(self, samples: Samples, **keywords: Any) -> tuple["Statistic", "Estimate"]:
+        """The value on the data itself, and the statistic that insists on its shape."""
+        value = self.raw(samples.copy(), **keywords)
+        values = self._numbers(value, self.shape).copy()
+        if values.size == 0 or not np.isfinite(values).all():
+            raise ValueError(
+                f"{self.name} must be finite on the data itself, but is {values}. Check the data "
+                "for missing values (NaN) and infinity."
+            )
+        labelled = containers.is_pandas(value) and values.ndim == 1
+        names = tuple(map(str, value.index)) if labelled else None
+        return replace(self, shape=values.shape), Estimate(values, names)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The value of a statistic on the data, and the names of its entries if it has any."""
+
+    values: Floats
+    given_names: tuple[str, ...] | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """One label for each entry."""
+        if self.values.ndim == 0:
+            return ("statistic",)
+        return self.given_names or tuple(str(list(i)) for i in np.ndindex(self.values.shape))
+
+    def shaped(self, flat: Floats) -> Any:
+        """Flattened values, along the last axis, in the statistic's own shape."""
+        values = flat.reshape(flat.shape[:-1] + self.values.shape)
+        return float(values) if values.ndim == 0 else values

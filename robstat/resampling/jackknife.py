@@ -1,0 +1,212 @@
+"""The jackknife."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robstat import plans
+from robstat._support.alerts import warn
+from robstat._support.containers import finite_rows
+from robstat._support.dataset import Dataset
+from robstat._support.docstrings import shared_docs
+from robstat._support.options import check_count, check_memory
+from robstat._support.reports import Result, Table
+from robstat._support.seeds import draw_seed, task_rng
+from robstat._support.types import Data, Floats, Indices, Rng, Workers
+from robstat._support.workers import Team, spans
+from robstat.exceptions import ResamplingWarning
+from robstat.plans import Plan
+from robstat.regression._refit import refit_coef
+from robstat.regression.fit import RegressionFit
+from robstat.resampling._deletions import Deletions, leave_out
+from robstat.resampling._samples import Estimate, Samples, Statistic
+
+__all__ = ["JackknifeResult", "jackknife"]
+
+# Deleting each of more rows than this would take quadratic time that nobody asked for.
+_MOST_DELETIONS = 20_000
+_MOST_REFITS = 2_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JackknifeResult(Result):
+    """What `jackknife` returns.
+
+    Attributes
+    ----------
+    estimate, bias, stderr : float or ndarray
+        The statistic on the data, and the jackknife's estimates of its bias and standard error.
+    replicates, pseudovalues : ndarray
+        One entry along axis 0 for each row, cluster, block or group that was left out.
+    names : tuple of str
+        A label for each value of the statistic.
+    n_failed : int
+        The replicates that are NaN, and do not count in `bias` and `stderr`.
+    """
+
+    estimate: Any
+    replicates: Floats
+    bias: Any
+    stderr: Any
+    pseudovalues: Floats
+    names: tuple[str, ...]
+    n_failed: int
+
+    def _table(self) -> Table:
+        columns = {name: np.ravel(getattr(self, name)) for name in ("estimate", "bias", "stderr")}
+        notes = [f"{self.n_failed} replicates failed"] * bool(self.n_failed)
+        return Table(f"Jackknife, {len(self.replicates):,} replicates", self.names, columns, notes)
+
+
+@dataclass(frozen=True, eq=False)
+class FitDeletions:
+    """Deletions from a fit's data, where a row of weight 3 is three rows."""
+
+    data: Dataset
+    deletions: Deletions
+    owners: Indices  # The row behind each entry of ``deletions.groups``.
+    masses: Floats  # The weight that each entry takes from its row.
+
+    @classmethod
+    def of(
+        cls, data: Dataset, plan: Plan, n_groups: int | None, rng: np.random.Generator
+    ) -> "FitDeletions":
+        """Plan the deletions."""
+        n, rows = data.n_rows, np.arange(data.n_rows)
+        weights = np.ones(n) if data.weights is None else data.weights
+        if data.weights is None or isinstance(plan, plans.Clusters | plans.Blocks):
+            return cls(data, Deletions.of(plan, [n], n_groups, _MOST_REFITS, rng), rows, weights)
+        copies = np.ceil(weights)
+        if n_groups is None and n <= _MOST_REFITS:
+            return cls(data, Deletions(rows, plan._strata(n), copies), rows, weights / copies)
+        check_memory("the sum of weights", int(copies.sum()), 8)
+        owners = np.repeat(rows, copies.astype(np.intp))
+        units, strata = np.arange(len(owners)), plan._strata(n)[owners]
+        deletions = Deletions.grouped(units, strata, n_groups, _MOST_REFITS, rng)
+        return cls(data, deletions, owners, (weights / copies)[owners])
+
+    def _evaluate(self, function: Callable[[Dataset], Floats], batch: range) -> list[Floats]:
+        data, values = self.data, []
+        for group in batch:
+            gone = self.deletions.groups == group
+            if data.weights is None:
+                values.append(function(data.take(~gone)))
+            else:
+                left = data.weights - np.bincount(self.owners[gone], self.masses[gone], data.n_rows)
+                values.append(function(data.reweighted(left * (left > 1e-9 * data.weights))))
+        return values
+
+    def replicates(self, function: Callable[[Dataset], Floats], team: Team) -> Floats:
+        """The function of each reduced data set, along axis 0."""
+        batches = spans(len(self.deletions.strata), 8)
+        return np.concatenate(list(team.map(partial(self._evaluate, function), batches, "refit")))
+
+
+def _summarize(estimate: Estimate, replicates: Floats, deletions: Deletions) -> JackknifeResult:
+    usable = finite_rows(replicates)
+    n_failed = len(usable) - int(usable.sum())
+    if n_failed > len(usable) - 2:
+        raise ValueError("The statistic is NaN, or the design singular, without almost any row.")
+    if n_failed:
+        message = (
+            f"{n_failed} of {len(usable)} jackknife replicates are NaN or singular, and are left "
+            "out; the standard error may be too small."
+        )
+        warn(ResamplingWarning(message))
+    deviations, sizes = deletions.centred(replicates, usable)
+    shares = deletions.copies[usable] * (sizes - 1) / sizes
+    value = estimate.values.ravel()
+    pseudovalues = np.full_like(replicates, np.nan)
+    pseudovalues[usable] = value + (sizes[:, None] - 1) * (value - replicates[usable])
+    unit = np.abs(deviations).max(axis=0) + np.finfo(float).tiny
+    return JackknifeResult(
+        estimate=estimate.shaped(value),
+        replicates=estimate.shaped(replicates),
+        bias=estimate.shaped(shares @ (replicates[usable] - value)),
+        stderr=estimate.shaped(unit * np.sqrt(shares @ (deviations / unit) ** 2)),
+        pseudovalues=estimate.shaped(pseudovalues),
+        names=estimate.names,
+        n_failed=n_failed,
+    )
+
+
+@shared_docs
+def jackknife(
+    data: Data,
+    statistic: Callable[..., Any] | None = None,
+    *,
+    plan: Plan | None = None,
+    n_groups: int | None = None,
+    paired: bool = False,
+    vectorized: bool = False,
+    rng: Rng = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> JackknifeResult:
+    r"""Estimate the bias and standard error of a statistic by leaving out each row in turn.
+
+    .. math:: \text{bias} = (n - 1)(\bar\theta - \hat\theta), \qquad
+              \text{stderr}^2 = \frac{n - 1}{n} \sum_i (\theta_{(i)} - \bar\theta)^2
+
+    These are summed over strata and over independent samples. The jackknife needs a smooth
+    statistic: for a median, LAD, LTS or LMS, use a bootstrap.
+
+    Parameters
+    ----------
+    data : array_like, data frame, tuple of them, or RegressionFit
+        As for `bootstrap`. A fit is refitted for each replicate of its coefficients.
+    statistic : callable, optional
+        As for `bootstrap`. Leave it out for a fit.
+    plan : Plan, optional
+        `Stratified`, `Clusters` or `Blocks`; the last two leave out a whole one at a time.
+    n_groups : int, optional
+        Leave out this many random groups in turn. By default single rows are left out, but 500
+        groups past 20,000 rows, or past 2,000 for a fit.
+    paired, vectorized : bool
+        As for `bootstrap`.
+    $run
+
+    Returns
+    -------
+    JackknifeResult
+        The estimate, its bias and standard error, the replicates and the pseudovalues.
+
+    References
+    ----------
+    Efron (1982), *The Jackknife, the Bootstrap and Other Resampling Plans*.
+
+    Examples
+    --------
+    >>> round(rs.jackknife([1, 2, 3, 6], np.var).bias, 4)
+    -1.1667
+    """
+    if n_groups is not None:
+        check_count("n_groups", n_groups, 2)
+    if isinstance(plan, plans.MOutOfN | plans.Bayesian | plans.Parametric):
+        raise ValueError(
+            f"The jackknife has no meaning under a {type(plan).__name__} plan. It takes "
+            "Stratified, Clusters and Blocks."
+        )
+    generator = task_rng(draw_seed(rng))
+    with Team(workers, progress) as team:
+        if isinstance(data, RegressionFit):
+            if statistic is not None:
+                raise TypeError("For a fit, leave statistic out: its coefficients are jackknifed.")
+            planned = FitDeletions.of(
+                data._data, plans._of_fit(plan, data._data), n_groups, generator
+            )
+            replicates = planned.replicates(partial(refit_coef, data._estimator), team)
+            return _summarize(Estimate(data.coef, data.names), replicates, planned.deletions)
+
+        if statistic is None:
+            raise TypeError("statistic is needed, unless data is a RegressionFit.")
+        samples, plan = Samples.of(data, paired), plans._checked(plan)
+        for n in samples.sizes:
+            plan._check(n)
+        checked, estimate = Statistic(statistic, vectorized).first_call(samples)
+        deletions = Deletions.of(plan, samples.sizes, n_groups, _MOST_DELETIONS, generator)
+        check_memory("n_groups", len(deletions.strata), estimate.values.size)
+        return _summarize(estimate, leave_out(samples, checked, deletions, team), deletions)

@@ -1,0 +1,137 @@
+"""The bootstrap of a regression fit."""
+
+from functools import partial
+
+import numpy as np
+
+from robstat import plans
+from robstat._support.alerts import warn
+from robstat._support.dataset import Dataset
+from robstat._support.docstrings import shared_docs
+from robstat._support.options import check_count, check_flag, check_memory
+from robstat._support.seeds import draw_seed
+from robstat._support.types import Floats, Rng, Workers
+from robstat._support.workers import Team, spans
+from robstat.exceptions import ResamplingWarning
+from robstat.plans import Plan
+from robstat.regression._influence import linearize
+from robstat.regression._refit import refit_coef
+from robstat.regression._solution import Estimator, Solution
+from robstat.regression.fit import RegressionFit, require_fit, require_scale
+from robstat.resampling._deletions import Deletions, acceleration
+from robstat.resampling._fast import FAST_METHODS, Draws, FastBootstrap
+from robstat.resampling._samples import Estimate, task_size
+from robstat.resampling.bootstrap import without_acceleration
+from robstat.resampling.result import Acceleration, BootstrapResult, collect
+
+__all__ = ["robust_bootstrap"]
+
+
+def _approximate(fast: FastBootstrap, draws: Draws, batch: range) -> tuple[Floats, int]:
+    return fast.betas(draws(batch))
+
+
+def _refit(estimator: Estimator, data: Dataset, draws: Draws, batch: range) -> tuple[Floats, int]:
+    resamples = (data.reweighted(counts[: data.n_rows]) for counts in draws(batch))
+    coef = np.array([refit_coef(estimator, resample) for resample in resamples])
+    return coef, int(np.count_nonzero(np.isnan(coef[:, 0])))
+
+
+def _influence_acceleration(solution: Solution, plan: Plan) -> Floats:
+    """The rows' influences stand in for the jackknife."""
+    design, n = solution.design, solution.design.data.n_rows
+    influences = np.hstack(design.over_chunks(linearize(solution).of_rows))[:, :n]
+    influences, copies = influences.T @ design.to_user[0].T, design.freq[:n]
+    units, strata = plan._units(n), plan._strata(n)
+    if isinstance(plan, plans.Clusters | plans.Blocks):
+        totals = np.zeros((units.max() + 1, design.p))
+        np.add.at(totals, units, influences * copies[:, None])
+        influences, copies, strata = totals, np.ones(len(totals)), np.zeros(len(totals), np.intp)
+    centred = Deletions(units, strata, copies).centred(influences, np.ones(len(copies), bool))[0]
+    return acceleration(centred, copies)
+
+
+@shared_docs
+def robust_bootstrap(
+    fit: RegressionFit,
+    *,
+    n_resamples: int = 2000,
+    plan: Plan | None = None,
+    refit: bool = False,
+    rng: Rng = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> BootstrapResult:
+    r"""Bootstrap the coefficients of a fit, without refitting.
+
+    Each resample, a vector of counts c, gets one least squares fit :math:`\beta_c` under the
+    weights cW, where W holds the fit's robustness weights. Two terms, computed once, make up for
+    holding the weights and the scale fixed:
+
+    .. math:: \beta^* = \beta + K (\beta_c - \beta) + d \left(\tfrac{n}{m} \textstyle\sum c\chi
+              - \sum \chi\right), \qquad K = (X' \operatorname{diag}(\psi') X)^{-1} X'WX
+
+    Outliers keep their low weight however often they are drawn, so they cannot take over a
+    resample. S, M, MM and least squares fits go this way; the others are refitted.
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        Any fit that is not exact.
+    n_resamples : int
+        The number of resamples.
+    plan : Plan, optional
+        Any plan but `~robstat.plans.Parametric`. By default rows are drawn in proportion to their
+        weights, or whole clusters if the fit has them.
+    refit : bool
+        Whether to run the whole estimator on each resample. Singular ones are then left out.
+    $run
+
+    Returns
+    -------
+    BootstrapResult
+        The replicates, from which `~BootstrapResult.conf_int` gives any interval.
+
+    References
+    ----------
+    Salibián-Barrera and Zamar (2002), *Annals of Statistics* 30, 556–582.
+
+    Examples
+    --------
+    >>> fit = rs.fit_mm(*rs.datasets.load_xy("telef"))
+    >>> rs.robust_bootstrap(fit, rng=1).conf_int()[1].round(2)
+    array([0.1 , 0.12])
+    """
+    solution, data = require_fit(fit)._solution, fit._data
+    check_memory("n_resamples", check_count("n_resamples", n_resamples, 2), data.p)
+    require_scale(fit, "The bootstrap")
+    plan = plans._of_fit(plan, data)
+    share = plan._size(data.n) / round(data.n)
+    draws = Draws(plan, data.n_rows, data.weights, draw_seed(rng))
+    fast = not check_flag("refit", refit) and fit.method in FAST_METHODS
+
+    with Team(workers, progress) as team:
+        if fast:
+            task = partial(_approximate, FastBootstrap.of(solution), draws)
+        else:
+            task = partial(_refit, fit._estimator, data, draws)
+        batches = spans(n_resamples, task_size(data.n_rows))
+        values, singular = zip(*team.map(task, batches, "resample"), strict=True)
+        replicates = np.concatenate(values)
+        replicates = solution.design.coef(replicates) if fast else replicates
+
+    if fast and sum(singular):
+        message = (
+            f"{sum(singular)} of {n_resamples} resamples were singular, as when they lose a level "
+            "of a factor; a linear approximation stands in for them."
+        )
+        warn(ResamplingWarning(message))
+    constant = without_acceleration(plan) or partial(_influence_acceleration, solution, plan)
+    return collect(
+        Estimate(fit.coef, fit.names),
+        replicates,
+        f"{'Fast robust bootstrap' if fast else 'Bootstrap by refits'} of the {fit.method} fit",
+        share,
+        Acceleration(constant),
+        n_singular=sum(singular),
+    )

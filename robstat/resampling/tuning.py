@@ -1,0 +1,197 @@
+"""Choosing a tuning constant by the jackknife."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robstat._support.alerts import warn
+from robstat._support.collinearity import CollinearityError
+from robstat._support.containers import as_vector
+from robstat._support.dataset import Dataset, read_dataset
+from robstat._support.design import build_design
+from robstat._support.docstrings import shared_docs
+from robstat._support.options import check_positive, listing
+from robstat._support.reports import Result, Table
+from robstat._support.seeds import task_rng
+from robstat._support.types import Data, Flags, Floats, NanPolicy, Workers
+from robstat._support.workers import SERIAL, Team
+from robstat.descriptive.scale import raw_mad
+from robstat.exceptions import ConvergenceWarning, ResamplingWarning
+from robstat.losses import Hampel, Loss
+from robstat.losses._lookup import family_of
+from robstat.plans import Ordinary
+from robstat.regression._descent import Stopping
+from robstat.regression.m import MEstimator, Start, m_estimator
+from robstat.resampling.jackknife import FitDeletions
+
+__all__ = ["TuningProfile", "tune_loss"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TuningProfile(Result):
+    """What `tune_loss` returns.
+
+    Attributes
+    ----------
+    constants : ndarray
+        The candidates.
+    coef, sd, mad : ndarray
+        One row for each candidate: the coefficients, and the standard deviation and unscaled MAD
+        of their jackknife replicates. An SD far above the MAD marks an erratic fit.
+    names : tuple of str
+        The names of the coefficients.
+    variance : ndarray
+        For each candidate, the total variance of the slopes, each times its predictor's spread.
+    best : float
+        The constant with the least `variance`.
+    loss : Loss
+        The loss at that constant.
+    converged : ndarray of bool
+        For each candidate, whether every fit converged.
+    n_failed : int
+        The deletions that left the design singular.
+    """
+
+    constants: Floats
+    coef: Floats
+    sd: Floats
+    mad: Floats
+    names: tuple[str, ...]
+    variance: Floats
+    best: float
+    loss: Loss
+    converged: Flags
+    n_failed: int
+
+    def _table(self) -> Table:
+        columns = {
+            f"{name}{suffix}": values[:, j]
+            for j, name in enumerate(self.names)
+            for suffix, values in [("", self.coef), (" sd", self.sd), (" mad", self.mad)]
+        }
+        notes = [f"Best: {self.loss!r}"]
+        return Table("Tuning by jackknife", self.constants, columns, notes, "constant")
+
+
+def _family(loss: str | Callable[[float], Loss]) -> Callable[[float], Loss]:
+    family: Any = loss if callable(loss) else family_of(loss)
+    if family is Hampel:
+        return lambda k: Hampel(k, 2 * k, 3 * k)
+    maker: Callable[[float], Loss] = getattr(family, "_stretched", family)
+    return maker
+
+
+def _fit_all(estimators: list[MEstimator], data: Dataset) -> Floats:
+    """For each estimator, its coefficients and then whether it converged."""
+    design = build_design(data)
+    starts = {e.start_kind: e for e in estimators}
+    found = {kind: estimator.starting_point(design, SERIAL) for kind, estimator in starts.items()}
+    solutions = (
+        estimator.from_start(*found[estimator.start_kind], SERIAL) for estimator in estimators
+    )
+    return np.array([[*solution.coef, solution.converged] for solution in solutions])
+
+
+def _fit_reduced(estimators: list[MEstimator], data: Dataset) -> Floats:
+    try:
+        return _fit_all(estimators, data)
+    except CollinearityError:
+        return np.full((len(estimators), data.p + 1), np.nan)
+
+
+@shared_docs
+def tune_loss(
+    X: Data,
+    y: Data,
+    *,
+    loss: str | Callable[[float], Loss],
+    constants: Iterable[float],
+    scale: float | None = None,
+    start: Start = None,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: NanPolicy = "raise",
+    workers: Workers = 1,
+) -> TuningProfile:
+    r"""Choose the constant of an M fit by how little its slopes move under the jackknife.
+
+    Each candidate is fitted without each row in turn, or without each of 500 groups past 2,000
+    rows. With :math:`s_j` the MAD of predictor j, the best has the least
+
+    .. math:: \sum_j s_j^2 \operatorname{var}(\hat\beta_{j(i)})
+
+    Steadiness is not accuracy: read the whole profile, with `robstat.plot.tuning`.
+
+    Parameters
+    ----------
+    $xy
+    loss : str or callable
+        The name or class of a loss, or a function from a constant to a loss. ``"hampel"`` is
+        ``Hampel(k, 2 * k, 3 * k)``.
+    constants : sequence of float
+        The candidates.
+    scale, start : optional
+        As for `fit_m`. The paper has ``scale=1.0, start="ls"``.
+    $data
+    $workers
+
+    Returns
+    -------
+    TuningProfile
+        The coefficients and their spread for each constant, and the best one.
+
+    References
+    ----------
+    Verboon and Heiser (1989), *Some jack-knifing results for regression with non-homogeneous
+    loss functions*.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("telef")
+    >>> rs.tune_loss(X, y, loss="eilers", constants=[1, 10, 40], scale=1.0).best
+    1.0
+    """
+    candidates = as_vector(list(constants), "constants")
+    if len(candidates) == 0:
+        raise ValueError("constants must hold at least one candidate.")
+    losses = [_family(loss)(check_positive("constants", k)) for k in candidates.tolist()]
+    if not all(isinstance(made, Loss) for made in losses):
+        raise TypeError(f"loss must give a Loss for each constant; got {losses[0]!r}.")
+    data = read_dataset(X, y, intercept, weights, nan_policy)
+    estimators = [m_estimator(data, made, scale, start, Stopping()) for made in losses]
+    with Team(workers) as team:
+        full = _fit_all(estimators, data)
+        planned = FitDeletions.of(data, Ordinary(), None, task_rng(0))
+        replicates = planned.replicates(partial(_fit_reduced, estimators), team)
+
+    usable = np.isfinite(replicates).all(axis=(1, 2))
+    if not usable.all():
+        warn(ResamplingWarning(f"{np.sum(~usable)} deletions left the design singular."))
+    replicates, copies = replicates[usable], planned.deletions.copies[usable]
+    converged = (full[:, -1] == 1) & replicates[:, :, -1].all(axis=0)
+    if not converged.all():
+        warn(
+            ConvergenceWarning(f"Some fits did not converge at {listing(candidates[~converged])}.")
+        )
+    values = replicates[:, :, :-1]
+    deviations = values - np.average(values, axis=0, weights=copies)
+    sd = np.sqrt(np.tensordot(copies, deviations**2, 1) / (copies.sum() - 1))
+    spreads = build_design(data).frame.spread[:-1]
+    slopes = sd[:, data.intercept :] * spreads if len(spreads) else sd
+    variance = np.sum(slopes**2, axis=1)
+    best = int(np.argmin(variance))
+    return TuningProfile(
+        constants=candidates,
+        coef=full[:, :-1],
+        sd=sd,
+        mad=np.apply_along_axis(raw_mad, 0, values, copies),
+        names=data.names,
+        variance=variance,
+        best=float(candidates[best]),
+        loss=losses[best],
+        converged=converged,
+        n_failed=int(np.sum(~usable)),
+    )

@@ -1,0 +1,1 @@
+"""Choosing predictors. Import the public names from `robstat`."""

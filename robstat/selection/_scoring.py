@@ -1,0 +1,218 @@
+"""From the ``criterion`` argument to a function that scores a subset of the terms."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from robstat import criteria
+from robstat._support.collinearity import CollinearityError
+from robstat._support.dataset import Dataset
+from robstat._support.design import Design, build_design
+from robstat._support.options import check_choice, check_count, check_flag, check_number, listing
+from robstat._support.seeds import draw_seed
+from robstat._support.workers import SERIAL
+from robstat.criteria import _classical, _robust
+from robstat.criteria._reference import Reference
+from robstat.criteria._resampled import ResampledError
+from robstat.prediction._folding import Folding
+from robstat.prediction._learners import fit_learner
+from robstat.prediction._score import ErrorFunction, Score, share_rejected_by, trim_to_cover
+from robstat.prediction._splits import Scheme, fold_scheme
+from robstat.prediction.bootstrap_error import BootstrapScoring
+from robstat.regression._assemble import assemble
+from robstat.regression._solution import Estimator, Solution
+from robstat.regression._submodels import check_same_rows
+from robstat.regression.fit import RegressionFit, require_fit
+
+Criterion = Callable[[Solution], float]
+
+CLASSICAL = ("fpe", "aic", "bic", "adjusted_r2", "pse", "cp", "pe", "ppe")
+LARGER_IS_BETTER = ("adjusted_r2", "robust_adjusted_r2")
+NAMES = (*criteria.__all__, "cv", ".632")
+
+_DEFAULT_TRIM = 0.1
+
+_OF_FIT: dict[str, Criterion] = {
+    "fpe": _classical.final_prediction_error,
+    "aic": _classical.akaike,
+    "bic": _classical.schwarz,
+    "adjusted_r2": _classical.classical_r2,
+}
+_AGAINST_FULL: dict[str, Callable[..., float]] = {
+    "pse": _classical.predicted_squared_error,
+    "cp": _classical.mallows,
+    "rfpe": _robust.robust_final_prediction_error,
+}
+
+
+def criterion_name(criterion: str | Callable[..., float]) -> str | None:
+    """The name of a built-in criterion; None for the user's own function."""
+    if callable(criterion):
+        return next((n for n in criteria.__all__ if getattr(criteria, n) is criterion), None)
+    check_choice("criterion", criterion, NAMES)
+    return criterion
+
+
+def check_keywords(argument: str, given: Any, function: Callable[..., Any]) -> dict[str, Any]:
+    """Require a dict of the function's keyword-only arguments."""
+    if not isinstance(given or {}, Mapping):
+        raise TypeError(f"{argument} must be a dict of keywords; got {given!r}.")
+    parameters = inspect.signature(function).parameters.values()
+    allowed = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    unknown = [key for key in given or {} if key not in allowed]
+    if unknown:
+        takes = f"takes {listing(allowed, 20)}" if allowed else "takes no keywords"
+        raise ValueError(f"{argument} holds {listing(unknown)}, but here it {takes}.")
+    return dict(given or {})
+
+
+def _require_scale(solution: Solution) -> Solution:
+    if solution.on_fit is not None:
+        raise ValueError(
+            "Models cannot be compared here: one is an exact fit, whose scale is 0. If ties are "
+            "the cause, pass fit_options={'breakdown': 0.25}."
+        )
+    return solution
+
+
+def _cross_validated(
+    estimator: Estimator,
+    scheme: Scheme,
+    score: Score,
+    options: tuple[bool, int, bool],
+    solution: Solution,
+) -> float:
+    fast, steps, adjust = options
+    learner = fit_learner(_require_scale(solution), estimator, fast, steps)
+    return float(Folding(learner, scheme, score, adjust).run(SERIAL)[0].estimate)
+
+
+def _bootstrapped(
+    estimator: Estimator,
+    seed: int,
+    score: Score,
+    options: tuple[bool, int, bool],
+    solution: Solution,
+) -> float:
+    fast, n_resamples, pool = options
+    learner = fit_learner(_require_scale(solution), estimator, fast)
+    scoring = BootstrapScoring.of(learner, score, ".632", seed)
+    return float(scoring.run(n_resamples, pool, SERIAL).estimate)
+
+
+def _users(
+    function: Callable[..., float], estimator: Estimator, covariance: str, solution: Solution
+) -> float:
+    value = function(assemble(solution, estimator, covariance))
+    return check_number("The value of criterion", value, -math.inf, math.inf, "[]")
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What every submodel shares."""
+
+    data: Dataset
+    pool: list[int]
+    estimator: Estimator
+    covariance: str
+    seed: int
+
+    def _full(self) -> Solution:
+        return _require_scale(self.estimator(build_design(self.data.with_terms(self.pool)), SERIAL))
+
+    def _reference(self, full: RegressionFit | None) -> Reference:
+        data = self.data.with_terms(self.pool)
+        if full is not None:
+            solution = require_fit(full, "full")._solution
+            check_same_rows(data, full._data, "X, y and full")
+            return Reference.of(_require_scale(solution))
+        if data.n <= data.p or data.n_rows < data.p:
+            raise ValueError(
+                f"This criterion needs the full model, and {data.n_rows} rows cannot fit "
+                f"{len(data.predictors)} predictors. Pass screen=k to search among the first k "
+                "from sequence_predictors, or use criterion='cv' with search='forward'."
+            )
+        return Reference.of(self._full())
+
+    def _score(self, trim: float | None, error: ErrorFunction) -> Score:
+        if trim is None:
+            data, trim = self.data.with_terms(self.pool), _DEFAULT_TRIM
+            if min(data.n, data.n_rows) > 2 * data.p:  # With fewer rows, half would be rejected.
+                trim = max(trim, trim_to_cover(share_rejected_by(self._full()), 0.01))
+        return Score.of(check_number("trim", trim, 0, 1, "[)"), error)
+
+    def _cv(
+        self,
+        *,
+        folds: Any = 5,
+        repeats: int = 100,
+        steps: int = 2,
+        refit: bool = False,
+        adjust: bool = False,
+        trim: float | None = None,
+        error: ErrorFunction = "squared",
+        rng: Any = None,
+    ) -> Criterion:
+        scheme = fold_scheme(folds, repeats, self.data, self.seed if rng is None else rng)
+        fast, adjust = not check_flag("refit", refit), check_flag("adjust", adjust)
+        options = fast, check_count("steps", steps, 0, 2), adjust
+        return partial(_cross_validated, self.estimator, scheme, self._score(trim, error), options)
+
+    def _632(
+        self,
+        *,
+        n_resamples: int = 250,
+        pool: bool = True,
+        refit: bool = False,
+        trim: float | None = None,
+        error: ErrorFunction = "squared",
+        rng: Any = None,
+    ) -> Criterion:
+        options = not check_flag("refit", refit), n_resamples, check_flag("pool", pool)
+        seed = draw_seed(self.seed if rng is None else rng)
+        return partial(_bootstrapped, self.estimator, seed, self._score(trim, error), options)
+
+    def criterion(self, criterion: str | Callable[..., float], options: Any) -> Criterion:
+        """The score of a solution, on resamples that are the same for every model."""
+        name = criterion_name(criterion)
+        if name is None:
+            assert callable(criterion)
+            return partial(
+                _users, partial(criterion, **options or {}), self.estimator, self.covariance
+            )
+        if name in ("cv", ".632"):
+            make: Callable[..., Criterion] = self._cv if name == "cv" else self._632
+            return make(**check_keywords("options", options, make))
+        options = check_keywords("options", options, getattr(criteria, name))
+        if name in _OF_FIT:
+            return _OF_FIT[name]
+        if name == "robust_adjusted_r2":
+            s = _robust.s_stage(self.estimator)
+            baseline = _robust.null_scale(build_design(self.data.with_terms(self.pool[:1])), s)
+            return partial(_robust.robust_r2, estimator=s, baseline=baseline)
+        full = self._reference(options.pop("full", None))
+        if name in _AGAINST_FULL:
+            return partial(_AGAINST_FULL[name], full=full)
+        penalty = options.pop("penalty", None)
+        resampled = ResampledError.of(self.data, full, **{"rng": self.seed} | options)
+        return resampled.penalized(penalty) if name in ("prpe", "ppe") else resampled
+
+    def design(self, terms: list[int]) -> Design | None:
+        """A submodel's design, or None if the rows cannot fit it."""
+        data = self.data.with_terms(terms)
+        if not 0 < data.p < min(data.n, data.n_rows + 1):
+            return None
+        try:
+            return build_design(data)
+        except CollinearityError:
+            return None
+
+    def score(self, criterion: Criterion, models: list[list[int]]) -> list[tuple[float, bool]]:
+        """For each model its score, NaN if it cannot be fitted, and whether its fit converged."""
+        solutions = (
+            design and self.estimator(design, SERIAL) for design in map(self.design, models)
+        )
+        return [(criterion(s), s.converged) if s else (math.nan, True) for s in solutions]

@@ -1,0 +1,255 @@
+"""Searching the subsets of the predictors."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robstat._support.alerts import warn
+from robstat._support.dataset import Dataset, read_dataset
+from robstat._support.design import build_design
+from robstat._support.docstrings import shared_docs
+from robstat._support.options import check_choice, check_count
+from robstat._support.reports import Result, Table
+from robstat._support.seeds import draw_seed
+from robstat._support.types import Data, Indices, Rng, Workers
+from robstat._support.workers import Team
+from robstat.exceptions import ConvergenceWarning
+from robstat.regression._assemble import run
+from robstat.regression._covariance import check_covariance
+from robstat.regression._solution import Estimator
+from robstat.regression.fit import RegressionFit
+from robstat.regression.ls import fit_ls, least_squares
+from robstat.regression.mm import fit_mm, mm_estimator
+from robstat.selection import _scoring
+from robstat.selection._searches import SEARCHES, Model, Space
+from robstat.selection.sequencing import PredictorOrder, screen_terms, term_indices
+
+__all__ = ["ScoredModel", "Selection", "select_model"]
+
+_MODELS_PER_TASK = 4
+
+
+class ScoredModel(NamedTuple):
+    """One model that `select_model` visited: its predictors, their indices, and its score."""
+
+    names: tuple[str, ...]
+    indices: tuple[int, ...]
+    score: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(Result):
+    """What `select_model` returns.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The chosen predictors, or terms of the formula.
+    indices : ndarray
+        Their positions among the columns of X, or among the terms, without the intercept.
+    score : float
+        The chosen model's criterion.
+    fit : RegressionFit
+        The chosen model, by MM; by least squares under a classical criterion. Its p-values and
+        intervals ignore the search, and are optimistic.
+    models : tuple of ScoredModel
+        Every model of an allowed size that was visited, best first.
+    criterion, search : str
+        How the choice was made.
+    converged : bool
+        False if some model's fit reached its iteration limit.
+    """
+
+    names: tuple[str, ...]
+    indices: Indices
+    score: float
+    fit: RegressionFit
+    models: tuple[ScoredModel, ...]
+    criterion: str
+    search: str
+    converged: bool
+
+    def _table(self) -> Table:
+        return Table(
+            f"Selection by {self.criterion}, {self.search} search, {len(self.models):,} models",
+            [" + ".join(model.names) or "(none)" for model in self.models],
+            {
+                "size": [len(model.names) for model in self.models],
+                "score": [model.score for model in self.models],
+            },
+            corner="predictors",
+            max_rows=10,
+        )
+
+
+def _read(
+    X: Data, y: Data, classical: bool, fit_options: Any, seed: int
+) -> tuple[Dataset, Estimator, str]:
+    options = _scoring.check_keywords("fit_options", fit_options, fit_ls if classical else fit_mm)
+    options.pop("workers", None)  # The models share the workers.
+    of_data = {
+        k: options.pop(k)
+        for k in ("intercept", "weights", "nan_policy", "clusters")
+        if k in options
+    }
+    plain = classical and of_data.get("clusters") is None
+    covariance = options.pop("covariance", "classical" if plain else "sandwich")
+    check_covariance(covariance, of_data.get("clusters"))
+    estimator = (
+        least_squares if classical else mm_estimator(rng=options.pop("rng", seed), **options)
+    )
+    return read_dataset(X, y, **of_data), estimator, covariance
+
+
+def _space(
+    data: Dataset, offered: list[int], keep: list[int], min_size: int, max_size: int | None
+) -> Space:
+    terms = data.terms
+
+    def parents(term: int) -> Model:
+        factors = terms[term].factors
+        others = range(len(terms)) if len(factors) > 1 else ()
+        return frozenset(other for other in others if terms[other].factors < factors)
+
+    def with_parents(chosen: list[int]) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(chain(*([*sorted(parents(term)), term] for term in chosen))))
+
+    order, kept = with_parents(keep + offered), frozenset(with_parents(keep))
+    min_size = check_count("min_size", min_size, 0, len(order))
+    if max_size is not None:
+        max_size = check_count("max_size", max_size, max(min_size, len(kept)))
+    largest = len(order) if max_size is None else min(max_size, len(order))
+    return Space(order, kept, {term: parents(term) for term in order}, min_size, largest)
+
+
+@shared_docs
+def select_model(
+    X: Data,
+    y: Data,
+    *,
+    criterion: str | Callable[..., float] = "prpe",
+    options: Mapping[str, Any] | None = None,
+    search: str = "backward",
+    keep: Iterable[int | str] = (),
+    min_size: int = 0,
+    max_size: int | None = None,
+    screen: int | PredictorOrder | None = None,
+    fit_options: Mapping[str, Any] | None = None,
+    rng: Rng = 0,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> Selection:
+    r"""Choose the predictors: :math:`\arg\min` of a criterion over the subsets of a search.
+
+    Each model gets a fit of its own, since which rows are outliers depends on the model, and all
+    share the same resamples. With a formula, a factor enters or leaves whole, and an interaction
+    keeps its main effects.
+
+    The p-values and intervals of the chosen fit take no account of the search. They are
+    optimistic, and so is its score as an estimate of prediction error.
+
+    Parameters
+    ----------
+    $xy
+    criterion : str or callable
+        The name of a function in `robstat.criteria`, ``"cv"``, ``".632"``, or a function of a fit
+        that is smaller for better models. Classical criteria use least squares, the others MM.
+    options : dict, optional
+        Keywords of the criterion, of `cross_validate` or of `bootstrap_error`. For the last two,
+        ``trim`` defaults to 0.1, raised to cover the rows that the full model rejects; for
+        ``"cv"``, ``repeats`` defaults to 100.
+    search : {"backward", "forward", "stepwise", "all", "nested"}
+        Backward drops one predictor at a time, down to `min_size`, and takes the best model on the
+        way. Forward adds, and stepwise adds or drops, until the score stops improving. Nested tries
+        the first k predictors for each k. All subsets are limited to 2**20 models.
+    keep : sequence of int or str
+        Predictors that every model has.
+    min_size, max_size : int
+        Limits on the number of predictors, those in `keep` included.
+    screen : int or PredictorOrder, optional
+        Search only among the first k predictors of robust LARS, or among those of a given order.
+    fit_options : dict, optional
+        Keywords of `fit_mm` or `fit_ls`, such as ``weights`` or ``nan_policy``.
+    rng : int, Generator or None
+        Seeds the fits and the resamples.
+    $workers
+    progress : bool
+        Whether to show a progress bar. Needs the ``progress`` extra.
+
+    Returns
+    -------
+    Selection
+        The chosen predictors, their fit, and every model visited.
+
+    References
+    ----------
+    Salibián-Barrera and Van Aelst (2008), *Comput. Statistics & Data Analysis* 52, 5121–5135.
+
+    Examples
+    --------
+    >>> pulp = rs.datasets.load("pulpfiber")
+    >>> model = "Y1 ~ X1 + X2 + X3 + X4"
+    >>> rs.select_model(model, pulp, criterion="cv", options={"trim": 0.1}).names
+    ('X2', 'X3', 'X4')
+    """
+    name = _scoring.criterion_name(criterion)
+    check_choice("search", search, SEARCHES)
+    # A whole number is passed on as it is, so that the criteria called by hand give these scores.
+    seed = rng if type(rng) is int else draw_seed(rng)
+    data, estimator, covariance = _read(X, y, name in _scoring.CLASSICAL, fit_options, seed)
+    offered = list(range(len(data.terms))) if screen is None else screen_terms(data, screen)
+    space = _space(data, offered, term_indices(data, keep, "keep"), min_size, max_size)
+    if search == "all":
+        space.check_exhaustive()
+    setting = _scoring.Setting(data, sorted(space.order), estimator, covariance, seed)
+    full = data.with_terms(setting.pool)
+    if search == "backward" or min(full.n, full.n_rows) > full.p:
+        build_design(full)  # Names the collinear columns, or the lack of rows.
+
+    sign = -1 if name in _scoring.LARGER_IS_BETTER else 1
+    scores: dict[Model, tuple[float, bool]] = {}
+
+    def rank(model: Model) -> tuple[float, int, list[int]]:
+        score = scores[model][0]
+        return math.inf if math.isnan(score) else sign * score, len(model), sorted(model)
+
+    with Team(workers, progress) as team:
+        task = partial(setting.score, setting.criterion(criterion, options))
+
+        def judge(models: list[Model]) -> tuple[Model, float]:
+            new = [model for model in models if model not in scores]
+            starts = range(0, len(new), _MODELS_PER_TASK)
+            batches = [[sorted(model) for model in new[k : k + _MODELS_PER_TASK]] for k in starts]
+            scores.update(zip(new, chain(*team.map(task, batches, "batch")), strict=True))
+            best = min(models, key=rank)
+            return best, rank(best)[0]
+
+        SEARCHES[search](space, judge)
+
+    fitted = [model for model in scores if space.fits(model) and not math.isnan(scores[model][0])]
+    if not fitted:
+        raise ValueError(f"The {data.n_rows} rows can fit no model of the allowed sizes.")
+    models = tuple(
+        ScoredModel(tuple(data.terms[t].name for t in terms), terms, scores[model][0])
+        for model in sorted(fitted, key=rank)
+        for terms in [tuple(sorted(model))]
+    )
+    stalled = sum(not converged for _, converged in scores.values())
+    if stalled:
+        warn(ConvergenceWarning(f"{stalled} fits did not converge. Raise max_iter in fit_options."))
+    best = models[0]
+    return Selection(
+        names=best.names,
+        indices=np.array(best.indices, np.intp),
+        score=best.score,
+        fit=run(estimator, data.with_terms(best.indices), covariance),
+        models=models,
+        criterion=name or str(getattr(criterion, "__name__", "a function")),
+        search=search,
+        converged=not stalled,
+    )
