@@ -27,4 +27,4 @@ else:
     fitting = import_module(f"{__name__}.fitting_{LEVEL}")
     screening = import_module(f"{__name__}.screening_{LEVEL}")
 
-__all__ = ["AVAILABLE_LEVELS", "LEVEL", "fitting", "pairwise", "screening"]
+__all__ = ["AVAILABLE_LEVELS", "LEVEL", "cpu", "fitting", "pairwise", "screening"]

@@ -1,4 +1,6 @@
-"""Which vector instructions this processor and its operating system support."""
+"""What the processor supports, and where its cache lines start."""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 
 cdef extern from *:
     """
@@ -17,3 +19,12 @@ cdef extern from *:
 def supported_levels():
     """The usable vector levels, slowest first."""
     return ["baseline"] + ["avx2"] * bool(HAS_AVX2) + ["avx512"] * bool(HAS_AVX512)
+
+
+def bytes_to_boundary(buffer, size_t line):
+    """How far into the buffer its first whole cache line starts."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(buffer, &view, PyBUF_SIMPLE)
+    cdef size_t address = <size_t>view.buf
+    PyBuffer_Release(&view)
+    return (line - address % line) % line

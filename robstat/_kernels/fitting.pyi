@@ -85,6 +85,19 @@ def update_equations(
     sums: _Floats,
 ) -> None: ...
 def solve_equations(sums: _Floats) -> float: ...
+def invert(gram: _Floats, sums: _Floats, out: _Floats) -> float: ...
+def central_fits(
+    columns: _Floats,
+    freq: _Floats,
+    X: _Floats,
+    y: _Floats,
+    median: _Floats,
+    spread: _Floats,
+    allowance: float,
+    row_space: _Floats,
+    sums: _Floats,
+    out: _Floats,
+) -> None: ...
 def symmetrize(gram: _Floats) -> None: ...
 def fit_folds(
     columns: _Floats,

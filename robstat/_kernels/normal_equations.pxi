@@ -149,6 +149,21 @@ def solve_equations(double[:, ::1] sums):
     return smallest_pivot(&equations, equations.diagonal)
 
 
+def invert(const double[:, ::1] gram, double[:, ::1] sums, double[:, ::1] out):
+    """Write the inverse of the first p rows of `gram`, and return the smallest relative pivot."""
+    cdef Py_ssize_t j, p = sums.shape[1]
+    cdef Equations equations = as_equations(&sums[0, 0], p)
+    with nogil:
+        clear(&equations)
+        memcpy(equations.gram, &gram[0, 0], p * p * sizeof(double))
+        solve(&equations)
+        for j in range(out.shape[0]):
+            memset(&out[j, 0], 0, p * sizeof(double))
+            out[j, j] = 1
+            substitute(equations.gram, equations.inverse, p, &out[j, 0])
+    return smallest_pivot(&equations, equations.diagonal)
+
+
 def symmetrize(double[:, ::1] gram):
     """Copy the upper triangle onto the lower."""
     cdef Py_ssize_t j, k

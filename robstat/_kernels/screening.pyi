@@ -8,10 +8,11 @@ from robstat._kernels.specs import ObjectiveSpec
 _Singles: TypeAlias = NDArray[np.float32]
 
 def workspace_size(rows: int, p: int) -> int: ...
+def to_single(columns: NDArray[np.float64], limit: float, out: _Singles) -> None: ...
 def fit_subsets(
     columns: _Singles,
     pool: NDArray[np.intp],
-    seeds: NDArray[np.uint64],
+    seed: int,
     coef: _Singles,
     workspace: _Singles,
 ) -> None: ...

@@ -66,13 +66,25 @@ cdef vec draw_pivot_rows(
     return if_less(bound, magnitude(pivot), splat(1) / pivot, splat(0))
 
 
+def to_single(const double[:, ::1] columns, double limit, real[:, ::1] out):
+    """Round the start of each column to single precision, cutting it at `limit`."""
+    cdef Py_ssize_t i, j
+    with nogil:
+        for j in range(out.shape[0]):
+            for i in range(out.shape[1]):
+                out[j, i] = max(min(columns[j, i], limit), -limit)
+
+
 def fit_subsets(
-    const real[:, ::1] columns, const Py_ssize_t[::1] pool, const uint64_t[::1] seeds,
+    const real[:, ::1] columns, const Py_ssize_t[::1] pool, uint64_t seed,
     real[:, ::1] coef, real[::1] workspace,
 ):
-    """For each seed, write the exact fit through p random rows that are not singular."""
+    """Fill `coef` with exact fits through p random rows that are not singular.
+
+    Row k depends only on seed + k, however the candidates are shared among lanes and calls.
+    """
     cdef Table table = as_table(columns, NULL)
-    cdef Py_ssize_t p = table.p, count = seeds.shape[0], first = 0, c, j, k
+    cdef Py_ssize_t p = table.p, count = coef.shape[0], first = 0, c, j, k
     # Row c of `elimination` expresses column c through the columns that are already solved.
     cdef vec* elimination = <vec*>&workspace[0]
     cdef vec* row = elimination + (p + 1) * p
@@ -83,7 +95,8 @@ def fit_subsets(
     with nogil:
         while first < count:
             for lane in range(LANES):
-                streams[lane] = seeds[min(first + lane, count - 1)]
+                streams[lane] = seed + min(first + lane, count - 1)
+                streams[lane] = next_random(&streams[lane])
             for k in range(p):
                 inverse = draw_pivot_rows(
                     &table, &pool[0], pool.shape[0], streams, elimination + k * p, k, row

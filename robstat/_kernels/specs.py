@@ -5,6 +5,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from robstat._kernels import cpu
+
 Float = TypeVar("Float", np.float32, np.float64)
 
 CACHE_LINE = 64
@@ -39,7 +41,7 @@ def padded_length(n: int) -> int:
 def aligned(size: int, dtype: type[Float]) -> NDArray[Float]:
     """An uninitialised buffer that starts on a cache line."""
     buffer = np.empty(size + CACHE_LINE // 4, dtype)
-    start = -buffer.ctypes.data % CACHE_LINE // buffer.itemsize
+    start = cpu.bytes_to_boundary(buffer, CACHE_LINE) // buffer.itemsize
     return buffer[start : start + size]
 
 

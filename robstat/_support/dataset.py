@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from robstat._support import containers
 from robstat._support.containers import Names, as_matrix, as_vector, find_missing
 from robstat._support.formula import Formula, Term, apply_formula, as_pandas
+from robstat._support.lazy import cached_property
 from robstat._support.options import check_choice, check_flag, listing
 from robstat._support.types import Data, Flags, Floats, Indices
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from robstat._kernels import fitting
 from robstat._kernels.specs import ROW_MULTIPLE, aligned, aligned_rows, padded_length
 from robstat._support.collinearity import check_rank
 from robstat._support.dataset import Dataset
+from robstat._support.lazy import cached_property
 from robstat._support.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
 from robstat._support.types import Floats, Indices
 from robstat._support.workers import SERIAL, Team, checkpoint, spans
@@ -210,10 +210,10 @@ def _shrinkage(columns: Floats) -> Floats:
     return factors
 
 
-def _pivot(gram: Floats) -> float:
-    sums = np.zeros((len(gram) + 3, len(gram)))
-    sums[:-3] = gram
-    return fitting.solve_equations(sums)
+def smallest_pivot(gram: Floats) -> float:
+    """The least share of a diagonal entry that Cholesky retains; 0 if not positive definite."""
+    sums = np.empty((len(gram) + 3, len(gram)))
+    return fitting.invert(gram, sums, sums[:0])
 
 
 def build_design(data: Dataset, team: Team = SERIAL, frame: Frame | None = None) -> Design:
@@ -238,8 +238,10 @@ def build_design(data: Dataset, team: Team = SERIAL, frame: Frame | None = None)
 
     typical = columns[:-1, sample]
     typical = typical * _shrinkage(typical)
-    if _pivot(typical @ typical.T) > SINGLE_PIVOT:
+    if smallest_pivot(typical @ typical.T) > SINGLE_PIVOT:
         return design
     R = design.triangle(lambda rows: _shrinkage(columns[:-1, rows]))
     check_rank(R, data, np.abs(center[:-1]) / unit[:-1])
-    return design if _pivot(R.T @ R) > SINGLE_PIVOT else design.rotated(2 * R, in_place=True)
+    return (
+        design if smallest_pivot(R.T @ R) > SINGLE_PIVOT else design.rotated(2 * R, in_place=True)
+    )

@@ -3,7 +3,7 @@
 import re
 import sys
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from types import ModuleType
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from robstat._support.alerts import depth_of_caller, warn
-from robstat._support.containers import as_matrix, named_columns
+from robstat._support.containers import as_matrix, as_vector, named_columns
 from robstat._support.extras import is_instance, require
 from robstat._support.options import listing
 from robstat._support.types import Data, Floats, Indices
@@ -35,11 +35,12 @@ class Formula:
 
     spec: Any
     context: dict[str, Any]
+    numeric: frozenset[str]  # The columns of the data that are numbers, not levels.
 
     def keeping(self, terms: list[str]) -> "Formula":
         """The formula with only these terms, so that new data need not hold the others."""
         kept = [term for term in self.spec.terms if str(term) in terms or str(term) == "1"]
-        return Formula(self.spec.subset(kept) if kept else None, self.context)
+        return replace(self, spec=self.spec.subset(kept) if kept else None)
 
     def columns(self, data: Data, argument: str) -> tuple[Floats, tuple[str, ...]]:
         """Every column of the model matrix for new rows, with its name."""
@@ -52,6 +53,12 @@ class Formula:
             raise ValueError(f"{argument} lacks the column {listing(absent)}.")
         frame = frame[_columns_behind(needed, frame)]
         _complete_rows(frame, omit=False)
+        frame = frame.assign(
+            **{
+                name: as_vector(frame[name], f"Column {name!r} of {argument}")
+                for name in self.numeric.intersection(frame.columns)
+            }
+        )
         errors = require("formulaic.errors", "formula", "A formula")
         with warnings.catch_warnings():
             warnings.simplefilter("error", errors.DataMismatchWarning)
@@ -143,7 +150,6 @@ def _plain(frame: Any) -> Any:
             numeric = all(hasattr(value, "__float__") for value in column)
             frame[name] = column.astype(float if numeric else object)
         elif column.dtype.kind in "iuf":
-            # Narrow integers would overflow in a power or a product.
             frame[name] = column.to_numpy(np.float64 if column.dtype.kind == "f" else np.int64)
         elif column.dtype.kind == "b":
             frame[name] = column.to_numpy(bool)
@@ -191,8 +197,7 @@ def _parse(text: str, frame: Any, intercept: bool) -> Any:
     return parsed
 
 
-def _used_columns(parsed: Any, frame: Any) -> list[str]:
-    expressions = [f.expr for term in [*parsed.lhs, *parsed.rhs] for f in term.factors]
+def _columns_in(expressions: list[str], frame: Any) -> list[str]:
     return [
         name
         for name in frame.columns
@@ -212,17 +217,20 @@ def apply_formula(text: str, data: Data, intercept: bool, omit: bool, usable: An
     """Evaluate a formula on the complete rows among those that ``usable`` marks."""
     everything = as_pandas(data, "the data")
     parsed = _parse(text, everything, intercept)
-    frame = everything[_used_columns(parsed, everything)]
+    factors = [factor for term in [*parsed.lhs, *parsed.rhs] for factor in term.factors]
+    frame = everything[_columns_in([factor.expr for factor in factors], everything)]
     rows = np.flatnonzero(_complete_rows(frame, omit) & usable)
     if len(rows) == 0:
         raise ValueError("The data has no rows that can be used.")
     frame = _plain(frame.iloc[rows])
+    as_levels = _columns_in(re.findall(r"\bC\(([^,)]*)", text), frame)
+    numeric = [name for name in frame if frame[name].dtype.kind in "iuf" and name not in as_levels]
+    frame = frame.astype(dict.fromkeys(numeric, float))  # Integers would overflow in a power.
     context = _caller_context(text)
     bare = {factor.expr for term in parsed.rhs for factor in term.factors}
     unknown = [
         factor.expr
-        for term in [*parsed.lhs, *parsed.rhs]
-        for factor in term.factors
+        for factor in factors
         if factor.eval_method.value == "lookup" and factor.expr not in frame
     ]
     if unknown:
@@ -258,5 +266,5 @@ def apply_formula(text: str, data: Data, intercept: bool, omit: bool, usable: An
         response=response,
         intercept=has_intercept,
         terms=terms,
-        formula=Formula(spec, context),
+        formula=Formula(spec, context, frozenset(numeric)),
     )

@@ -81,9 +81,11 @@ class Rarity:
 
 def find_rarity(data: Dataset, frame: Frame) -> Rarity | None:
     """Leverages in the design that says only where each discrete column leaves its usual value."""
-    columns = frame.discrete[:-1].nonzero()[0]
-    if len(columns) == 0:
+    # A constant column is the user's own intercept.
+    columns = [j for j in frame.discrete[:-1].nonzero()[0] if (data.X[:, j] != data.X[0, j]).any()]
+    if not columns:
         return None
+    constant = data.intercept or len(columns) < np.count_nonzero(frame.discrete[:-1])
     usual = frame.median[columns]
     balanced = (data.X[:, columns] != usual).all(axis=0)
     usual = np.where(balanced, data.X[0, columns], usual)
@@ -92,7 +94,7 @@ def find_rarity(data: Dataset, frame: Frame) -> Rarity | None:
 
     def pattern(block: slice) -> Floats:
         unusual = data.X[block][:, columns] != usual
-        return np.column_stack([unusual, np.full(len(unusual), float(data.intercept))])
+        return np.column_stack([unusual, np.full(len(unusual), float(constant))])
 
     gram = sum((pattern(block).T * weights[block]) @ pattern(block) for block in blocks)
     inverse = np.linalg.pinv(gram, rcond=1e-11, hermitian=True)

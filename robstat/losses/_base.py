@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from robstat._kernels.specs import LossSpec
+from robstat._support.lazy import cached_property
 from robstat._support.options import check_number
 from robstat._support.types import Floats
 
@@ -115,7 +116,6 @@ class Loss(ABC):
         1.548
         """
         target = check_number("breakdown", breakdown, 0, 0.5, "(]")
-        cls._stretched(1.0)._require_bounded("A breakdown point")
         return cast("Self", _tune(cls._stretched, "_mean_chi", target))
 
     @classmethod
@@ -188,6 +188,8 @@ def _tune(stretched: Callable[[float], Loss], quantity: str, target: float) -> L
     def gap(log_constant: float) -> float:
         return float(getattr(stretched(math.exp(log_constant)), quantity)) - target
 
+    if quantity == "_mean_chi":
+        stretched(1.0)._require_bounded("A breakdown point")
     ends = math.log(_SMALLEST_CONSTANT), math.log(_LARGEST_CONSTANT)
     low, high = sorted(gap(end) + target for end in ends)
     if not low < target < high:

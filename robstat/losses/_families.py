@@ -1,7 +1,6 @@
 """The built-in losses. Their formulas are in the kernels."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from robstat._kernels import fitting
 from robstat._kernels.specs import LossSpec, padded
 from robstat._support.containers import as_floats
+from robstat._support.lazy import cached_property
 from robstat._support.options import check_positive
 from robstat._support.types import Floats
 from robstat.losses._base import Loss

@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from robstat._support.design import smallest_pivot
 from robstat._support.options import check_choice
 from robstat._support.types import Data, Floats
 from robstat._support.workers import Team
@@ -50,11 +51,7 @@ def _sandwich(influence: Influence) -> Floats | None:
     variance_of_chi = influence.mean_chi2 - source.score._mean_chi**2
     cross = a[:, None] * (variance_of_chi / 2 * a - bread @ influence.psi_chi)
     covariance += (cross + cross.T) / source.design.data.n
-    try:
-        np.linalg.cholesky(covariance)
-    except np.linalg.LinAlgError:
-        return None
-    return covariance
+    return covariance if smallest_pivot(covariance) > 0 else None
 
 
 def _from_influences(influence: Influence, hc3: bool, team: Team) -> Floats:

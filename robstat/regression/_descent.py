@@ -53,7 +53,7 @@ class Minimum:
 def standardized(residuals: Floats, scale: float) -> Floats:
     """Residuals over the scale, cut where their squares would overflow."""
     bound = 1e150 * min(scale, 1e150)
-    t: Floats = residuals.clip(-bound, bound) / scale
+    t: Floats = np.maximum(np.minimum(residuals, bound), -bound) / scale
     return t
 
 

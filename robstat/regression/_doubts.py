@@ -25,8 +25,8 @@ def _exact_fit(solution: Solution, on_fit: Flags) -> ExactFitWarning:
     way_out = _WAY_OUT.get(solution.method)
     return ExactFitWarning(
         f"Exact fit: {np.count_nonzero(on_fit)} of {len(on_fit)} rows lie exactly on it, so the "
-        "scale of the residuals is 0 and there are no tests. Ties in the response are the likely "
-        f"cause{f'; if the other rows are not outliers, try {way_out}' if way_out else ''}."
+        "scale of the residuals is 0 and there are no tests. The likely cause is ties in the "
+        f"response{f'; if the other rows are not outliers, try {way_out}' if way_out else ''}."
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robstat._kernels import fitting
 from robstat._support.types import Floats
 from robstat._support.workers import SERIAL, Team
 from robstat.regression._solution import Solution
@@ -11,14 +12,16 @@ from robstat.regression._solution import Solution
 
 def invert(gram: Floats) -> tuple[Floats, Floats]:
     """A generalised inverse, and columns that span the directions left undetermined."""
+    p = len(gram)
+    inverse = np.empty((p, p))
+    if fitting.invert(np.ascontiguousarray(gram), np.empty((p + 3, p)), inverse) > 1e-9:
+        return inverse, inverse[:, :0]
     sizes = np.sqrt(np.abs(gram.diagonal()))
     sizes[sizes == 0] = 1
     values, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
     vectors /= sizes[:, None]
     magnitudes = np.abs(values)
     known = magnitudes > 1e-13 * magnitudes.max()
-    if known.all():
-        return (vectors / values) @ vectors.T, vectors[:, :0]
     return (vectors[:, known] / values[known]) @ vectors[:, known].T, vectors[:, ~known]
 
 
@@ -27,8 +30,8 @@ def scale_terms(solution: Solution, rows: slice) -> tuple[Floats, Floats] | None
     source = solution.scale_source
     if source is None:
         return None
-    t, (rho, psi, _, _) = source.terms(rows)
-    return rho / source.score._top, psi * t / source.score._top
+    t, terms = source.terms(rows)
+    return terms[0] / source.score._top, terms[1] * t / source.score._top
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from robstat._kernels import screening
 from robstat._kernels.specs import ObjectiveSpec, aligned
 from robstat._support.design import Design
 from robstat._support.types import Floats, Indices
+from robstat._support.workers import checkpoint
 
 Singles = NDArray[np.float32]
 
@@ -31,8 +32,9 @@ class Anchor:
 
     def to_candidates(self, betas: Floats) -> Singles:
         """Working coefficients as offsets from the anchor."""
-        offsets: Floats = (betas - self.beta) / self.unit
-        return offsets.clip(-_SINGLE_LIMIT, _SINGLE_LIMIT).astype(np.float32)
+        candidates = np.empty(betas.shape, np.float32)
+        screening.to_single((betas - self.beta) / self.unit, _SINGLE_LIMIT, candidates)
+        return candidates
 
     def to_betas(self, candidates: Singles) -> Floats:
         """The inverse of `to_candidates`."""
@@ -53,9 +55,10 @@ class Screen:
         """Convert a sample, with the anchor's residuals for its response."""
         data = sample.data
         length = -(-data.n_rows // 4) * 4
-        values = sample.columns[:, :length].copy()
-        values[-1] = sample.residuals(anchor.beta)[:length] / anchor.unit
-        columns = values.clip(-_SINGLE_LIMIT, _SINGLE_LIMIT, out=values).astype(np.float32)
+        columns = np.empty((sample.p + 1, length), np.float32)
+        screening.to_single(sample.columns, _SINGLE_LIMIT, columns[:-1])
+        response = sample.residuals(anchor.beta) / anchor.unit
+        screening.to_single(response[None], _SINGLE_LIMIT, columns[-1:])
         mean_weight = data.n / data.n_rows
         freq = (sample.freq[:length] / mean_weight).astype(np.float32)
         pool = np.arange(data.n_rows)
@@ -78,10 +81,10 @@ class Screen:
         p, rows = self.columns.shape
         return aligned(screening.workspace_size(rows, p - 1), np.float32)
 
-    def draw(self, seeds: NDArray[np.uint64]) -> Singles:
-        """One exact fit to random rows for each seed."""
-        candidates = np.empty((len(seeds), len(self.columns) - 1), np.float32)
-        screening.fit_subsets(self.columns, self.pool, seeds, candidates, self._workspace())
+    def draw(self, seed: int, count: int) -> Singles:
+        """Exact fits to random rows, for the seeds from ``seed`` on."""
+        candidates = np.empty((count, len(self.columns) - 1), np.float32)
+        screening.fit_subsets(self.columns, self.pool, seed % 2**64, candidates, self._workspace())
         return candidates
 
     def improve(self, candidates: Singles, steps: int, stretch: float) -> tuple[Singles, Singles]:
@@ -98,3 +101,22 @@ class Screen:
             self._workspace(),
         )
         return moved, values
+
+    def evolve(
+        self, candidates: Singles, values: Singles, generations: int, rng: np.random.Generator
+    ) -> tuple[Singles, Singles]:
+        """Differential evolution (Storn and Price, 1997), for an objective that has no gradient.
+
+        Each candidate tries a multiple of the gap between two others, and keeps what is better.
+        """
+        count = len(candidates)
+        for _ in range(generations):
+            checkpoint()
+            first, second = candidates[rng.integers(count, size=(2, count))]
+            reach = (2 ** rng.uniform(-4, 0, (count, 1))).astype(np.float32)
+            with np.errstate(over="ignore", invalid="ignore"):  # Such a trial scores worst.
+                trials, scores = self.improve(candidates + reach * (first - second), 0, 1.0)
+            better = scores < values
+            candidates = np.where(better[:, None], trials, candidates)
+            values = np.where(better, scores, values)
+        return candidates, values

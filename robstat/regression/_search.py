@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robstat._kernels import fitting
 from robstat._kernels.specs import ObjectiveSpec
 from robstat._support.design import Design
 from robstat._support.options import check_count
-from robstat._support.seeds import draw_seed
+from robstat._support.seeds import draw_seed, task_rng
 from robstat._support.types import Floats, Rng
 from robstat._support.workers import SERIAL, Team, spans
 from robstat.regression._descent import Minimum, Stopping, descend, resolution
-from robstat.regression._objective import is_trimmed, on_sample
+from robstat.regression._objective import on_sample
 from robstat.regression._screen import BATCH, Anchor, Screen, Singles
 from robstat.regression._starts import deterministic_starts, subsample
 
@@ -47,15 +46,20 @@ class _Schedule:
     rounds: tuple[tuple[int, int], ...]  # (candidates, steps)
     stretch: float
     finalists: int
+    generations: int = 0
 
 
 _SMOOTH = _Schedule(1, ((2 * BATCH, 3), (BATCH, 6)), 1.7, 4)
-_TRIMMED = _Schedule(2, ((6 * BATCH, 4), (2 * BATCH, 8)), 1.7, 8)
+_SCHEDULES: dict[int, _Schedule] = {
+    fitting.Kind.TRIMMED_SQUARES: _Schedule(2, ((6 * BATCH, 4), (2 * BATCH, 8)), 1.7, 8),
+    # Least squares steps lead to the right region for LMS, but not to its minimum.
+    fitting.Kind.QUANTILE: _Schedule(1, ((8 * BATCH, 0),), 1.0, 8, generations=80),
+}
 
 
-def _first_steps(steps: int, task: tuple[Screen, NDArray[np.uint64]]) -> tuple[Singles, Singles]:
-    screen, seeds = task
-    return screen.improve(screen.draw(seeds), steps, 1.0)
+def _first_steps(seed: int, steps: int, task: tuple[Screen, range]) -> tuple[Singles, Singles]:
+    screen, numbers = task
+    return screen.improve(screen.draw(seed + numbers.start, len(numbers)), steps, 1.0)
 
 
 def _ranked(outcomes: list[tuple[Singles, Singles]], keep: int) -> tuple[Singles, Singles]:
@@ -70,6 +74,7 @@ class _Search:
     middle: Design  # The rows on which the survivors compete: all, unless there are many.
     objective: ObjectiveSpec
     schedule: _Schedule
+    starts: Starts
     stopping: Stopping
     team: Team
 
@@ -81,24 +86,26 @@ class _Search:
         size = fitting.largest_kept(self.middle.residuals(beta), self.middle.freq, allowance, 0.5)
         return Anchor(beta, max(size, 1e6 * resolution(beta)))
 
-    def random_survivors(
-        self, screen: Screen, anchor: Anchor, count: int, keep: int, rng: np.random.Generator
-    ) -> list[Singles]:
+    def random_survivors(self, screen: Screen, anchor: Anchor, keep: int) -> list[Singles]:
         """The best random starts after their first steps."""
+        count, seed, steps = self.starts.count, self.starts.seed, self.schedule.first_steps
         size = max(400, 5 * self.design.p)
-        screens = [screen]
+        groups = [(screen, range(count))]
         if self.middle.data.n_rows > 1.5 * size:
-            samples = (subsample(self.middle, size, rng) for _ in range(min(_GROUPS, count)))
-            screens = [self.screen_of(sample, anchor) for sample in samples]
-        seeds = rng.bit_generator.random_raw(count)
-        steps = self.schedule.first_steps
-        groups = [
-            [(sample, seeds[group.start : group.stop][span.start : span.stop]) for span in pieces]
-            for sample, group in zip(screens, spans(count, -(-count // len(screens))), strict=False)
-            for pieces in [spans(len(group), sample.task_size(steps))]
+            rng = task_rng(seed, 1)
+            groups = [
+                (self.screen_of(subsample(self.middle, size, rng), anchor), numbers)
+                for numbers in spans(count, -(-count // _GROUPS))
+            ]
+        tasks = [
+            [
+                (sample, numbers[part.start : part.stop])
+                for part in spans(len(numbers), sample.task_size(steps))
+            ]
+            for sample, numbers in groups
         ]
-        outcomes = self.team.map(partial(_first_steps, steps), [t for g in groups for t in g])
-        return [_ranked(list(islice(outcomes, len(g))), keep // len(groups))[0] for g in groups]
+        outcomes = self.team.map(partial(_first_steps, seed, steps), list(chain(*tasks)))
+        return [_ranked(list(islice(outcomes, len(own))), keep // len(tasks))[0] for own in tasks]
 
     def compete(self, screen: Screen, candidates: Singles) -> tuple[Singles, Singles]:
         """Rounds of more steps for fewer candidates; the last are returned in order."""
@@ -135,16 +142,20 @@ class _Search:
             minima = self.team.share(lambda k: run(betas[k]), len(betas))
         return sorted(minima, key=lambda minimum: minimum.value)
 
-    def around(
-        self, anchor: Anchor, given: Floats, count: int, rng: np.random.Generator
-    ) -> list[Minimum]:
+    def around(self, anchor: Anchor, given: Floats) -> list[Minimum]:
         """One pass through every stage."""
         screen = self.screen_of(self.middle, anchor)
         field = [anchor.to_candidates(given)]
-        if count:
+        if self.starts.count:
             keep = self.schedule.rounds[0][0] - len(given)
-            field += self.random_survivors(screen, anchor, count, keep, rng)
+            field += self.random_survivors(screen, anchor, keep)
         candidates, values = self.compete(screen, np.concatenate(field))
+        if self.schedule.generations:
+            rng = task_rng(self.starts.seed, 2)
+            concentrated = screen.improve(candidates[: 2 * BATCH], 10, 1.0)
+            population = _ranked([(candidates, values), concentrated], len(values))
+            evolved = screen.evolve(*population, self.schedule.generations, rng)
+            candidates, values = _ranked([evolved], len(values))
 
         betas = anchor.to_betas(candidates[np.isfinite(candidates).all(axis=1)])
         scale = anchor.unit * float(values[0])
@@ -167,21 +178,24 @@ def search(
     team: Team = SERIAL,
 ) -> list[Minimum]:
     """The lowest minima that the search reaches, best first."""
-    rng = np.random.default_rng(starts.seed)
     size = max(2000, 40 * design.p)
-    middle = subsample(design, size, rng) if design.data.n_rows > 1.5 * size else design
-    schedule = _TRIMMED if is_trimmed(objective) else _SMOOTH
-    stages = _Search(design, middle, objective, schedule, stopping, team)
+    middle = (
+        subsample(design, size, task_rng(starts.seed))
+        if design.data.n_rows > 1.5 * size
+        else design
+    )
+    schedule = _SCHEDULES.get(objective.kind, _SMOOTH)
+    stages = _Search(design, middle, objective, schedule, starts, stopping, team)
 
     given = deterministic_starts(middle)
     anchor = stages.anchor_at(given[0])
-    minima = stages.around(anchor, given, starts.count, rng)
+    minima = stages.around(anchor, given)
     # If the anchor was far off, single precision could not tell the good candidates apart.
     while minima[0].value < 1e-3 * anchor.unit and minima[0].design is design:
         closer = stages.anchor_at(minima[0].beta)
         if closer.unit > 1e-2 * anchor.unit:
             break
         anchor, given = closer, np.vstack([closer.beta, given[1:]])
-        minima += stages.around(anchor, given, starts.count, rng)
+        minima += stages.around(anchor, given)
         minima.sort(key=lambda minimum: minimum.value)
     return minima

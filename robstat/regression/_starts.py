@@ -3,8 +3,8 @@
 import numpy as np
 
 from robstat._kernels import fitting
-from robstat._kernels.specs import padded
-from robstat._support.design import LIMIT, Design
+from robstat._kernels.specs import aligned_rows
+from robstat._support.design import Design
 from robstat._support.types import Floats
 
 # A sample aims to hold this many rows of every level of a factor.
@@ -17,21 +17,22 @@ def deterministic_starts(design: Design) -> Floats:
     They are least squares on the half of the rows nearest the coordinatewise median of (X, y),
     on the half nearest that of X alone, and on all rows; and the median of y.
     """
-    data, frame = design.data, design.frame
-    with np.errstate(over="ignore"):
-        in_x = (data.X - frame.median[:-1]) / frame.spread[:-1]
-        in_y = (data.y - frame.median[-1]) / frame.spread[-1]
-        from_x = np.einsum("ij,ij->i", in_x, in_x)
-        distances = [padded(np.minimum(d, LIMIT)) for d in (from_x + in_y * in_y, from_x)]
-    half = max(data.n / 2, min(2 * design.p, (data.n + design.p) / 2))
-    subsets = [
-        d <= fitting.largest_kept(d, design.freq, data.n - half, design.p) for d in distances
-    ]
-
-    starts = np.zeros((4, design.p))
-    for k, subset in enumerate([*subsets, design.freq > 0]):
-        starts[k] = design.least_squares(subset.astype(np.float64), design.columns[-1])[0]
-    return starts if np.isfinite(starts).all() else np.where(np.isfinite(starts), starts, 0)
+    data, frame, p = design.data, design.frame, design.p
+    half = max(data.n / 2, min(2 * p, (data.n + p) / 2))
+    starts = np.zeros((4, p))
+    fitting.central_fits(
+        design.columns,
+        design.freq,
+        data.X,
+        data.y,
+        frame.median,
+        frame.spread,
+        data.n - half,
+        aligned_rows(4, len(design.freq)),
+        np.empty((p + 3, p)),
+        starts,
+    )
+    return starts
 
 
 def subsample(design: Design, size: int, rng: np.random.Generator) -> Design:

@@ -1,7 +1,6 @@
 """The result of every regression estimator."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from textwrap import wrap
 from typing import Literal
 
@@ -9,6 +8,7 @@ import numpy as np
 import scipy
 
 from robstat._support.dataset import Dataset
+from robstat._support.lazy import cached_property
 from robstat._support.options import check_choice, check_level, listing
 from robstat._support.reports import Result, Table, number, read_only, summarize
 from robstat._support.types import Data, Floats, Indices
@@ -226,8 +226,8 @@ class RegressionFit(Result):
         MM regression of Calls, with Biweight(c=4.685065)
         <BLANKLINE>
                      coef    stderr       t          p  95% low  95% high
-        Intercept  -5.242    0.2481  -21.13  4.194e-16   -5.757    -4.728
-        Year       0.1101  0.004307   25.56  7.414e-18   0.1012    0.1190
+        Intercept  -5.242    0.2481  -21.13  4.205e-16   -5.757    -4.728
+        Year       0.1101  0.004307   25.56  7.469e-18   0.1012    0.1190
         <BLANKLINE>
         Scale 0.2129, R² 0.9692, adjusted R² 0.9678
         24 rows, 22 degrees of freedom, sandwich covariance

@@ -1,0 +1,45 @@
+"""Run benchmarks by name and print Markdown tables: python bench/run.py [name ...]"""
+
+import argparse
+import warnings
+
+from threadpoolctl import threadpool_limits
+
+import calibration
+import published
+import quality
+import robstat as rs
+import scaling
+import speed
+import studies
+
+BENCHMARKS = {
+    "mm": speed.mm,
+    "lts": speed.lts,
+    "estimators": speed.estimators,
+    "resampling": speed.resampling,
+    "selection": speed.selection,
+    "statsmodels": speed.statsmodels,
+    "search": quality.search,
+    "rows": scaling.rows,
+    "threads": scaling.threads,
+    "gram": scaling.gram,
+    "calibration": calibration.estimators,
+    "intervals": calibration.intervals,
+    "published": published.tables,
+    "recovery": studies.recovery,
+    "wide": studies.wide,
+    "quadratic": studies.quadratic,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"all, or some of: {', '.join(BENCHMARKS)}")
+    names = parser.parse_args().names or ["mm", "resampling"]
+    if unknown := set(names) - {"all", *BENCHMARKS}:
+        parser.error(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    rs.show_config()
+    warnings.simplefilter("ignore", rs.TrimWarning)  # The published tables fix their own trim.
+    with threadpool_limits(1):
+        for name in BENCHMARKS if "all" in names else names:
+            BENCHMARKS[name]()

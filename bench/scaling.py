@@ -1,0 +1,95 @@
+"""How time and memory grow with rows and threads, and how near the Gram kernel is to the limit."""
+
+import multiprocessing
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import robstat as rs
+import workloads
+from robstat._support.dataset import read_dataset
+from robstat._support.design import build_design
+from tools import duration, header, peak_bytes, row, seconds, size, times
+
+
+def _jobs(n, p, repeats, n_resamples):
+    X, y = workloads.bad_leverage(n, p)
+    fit = rs.fit_mm(X, y)
+    return {
+        "`fit_mm`": partial(rs.fit_mm, X, y),
+        "`cross_validate`": partial(rs.cross_validate, fit, repeats=repeats, trim=0.15, rng=0),
+        "`robust_bootstrap`": partial(rs.robust_bootstrap, fit, n_resamples=n_resamples, rng=0),
+    }
+
+
+def rows():
+    columns = "Job", "Time", "Time, 10× the rows", "Growth", "Memory growth", "Memory / size of X"
+    header("From 100,000 to 1,000,000 rows of 10 predictors", *columns)
+    small, large = _jobs(100_000, 10, 2, 40), _jobs(1_000_000, 10, 2, 40)
+    for name in small:
+        before, after = seconds(small[name]), seconds(large[name])
+        memory = peak_bytes(large[name])
+        growth = times(after / before), times(memory / peak_bytes(small[name]))
+        row(name, duration(before), duration(after), *growth, f"{memory / 8e7:.1f}")
+    X, y = workloads.wide(200, 20_000)
+    memory = peak_bytes(lambda: rs.sequence_predictors(X, y, size=50))
+    print(f"\nSequencing 50 of 20,000 predictors at 200 rows takes {memory / X.nbytes:.1f}× X.")
+
+
+def _rate(job, span):
+    start, done = time.perf_counter(), 0
+    while time.perf_counter() - start < span:
+        job()
+        done += 1
+    return done / (time.perf_counter() - start)
+
+
+def _in_two_processes(job, span):
+    context = multiprocessing.get_context("fork")
+    rates = context.SimpleQueue()
+    children = [context.Process(target=lambda: rates.put(_rate(job, span))) for _ in range(2)]
+    for child in children:
+        child.start()
+    for child in children:
+        child.join()
+    return rates.get() + rates.get()
+
+
+def _in_two_threads(job, span):
+    with ThreadPoolExecutor(2) as pool:
+        return sum(pool.map(_rate, [job, job], [span, span]))
+
+
+def threads(span=1.0, rounds=3):
+    columns = "Job", "One call with `workers=2`", "Two threads, a call each"
+    header("Throughput, as a share of that of two processes", *columns)
+    resampling = _jobs(10_000, 20, 40, 400)
+    jobs = {
+        f"`fit_mm`, {size(*shape)}": partial(rs.fit_mm, *workloads.bad_leverage(*shape))
+        for shape in workloads.SPEED_SIZES[-2:]
+    }
+    jobs |= {f"{name}, {size(10_000, 20)}": job for name, job in list(resampling.items())[1:]}
+    for n, p in [(200, 7), (5_000, 6)]:
+        search = partial(rs.select_model, *workloads.bad_leverage(n, p), search="all")
+        jobs[f"All subsets, {size(n, p)}"] = search
+    for name, job in jobs.items():
+        job()
+        shares = [
+            np.array([_rate(partial(job, workers=2), span), _in_two_threads(job, span)])
+            / _in_two_processes(job, span)
+            for _ in range(rounds)
+        ]
+        row(name, *(f"{share:.0%}" for share in np.median(shares, axis=0)))
+
+
+def gram():
+    square = np.random.default_rng(0).standard_normal((1000, 1000))
+    peak = 2e9 / seconds(lambda: square @ square, 1)
+    title = f"The Gram kernel, counting n p (p + 1) operations; `dgemm` reaches {peak / 1e9:.0f} GFLOP/s"
+    header(title, "Rows × predictors", "GFLOP/s", "Share of `dgemm`")
+    for n, p in workloads.SPEED_SIZES[2:]:
+        design = build_design(read_dataset(*workloads.bad_leverage(n, p)))
+        rate = n * (p + 1) * (p + 2) / seconds(partial(design.equations, design.freq, None), 0.5)
+        row(size(n, p), f"{rate / 1e9:.1f}", f"{rate / peak:.0%}")

@@ -1,0 +1,13 @@
+"""The estimators, in the groups that tests run over."""
+
+import pytest
+
+import robstat as rs
+
+HIGH_BREAKDOWN = [rs.fit_mm, rs.fit_s, rs.fit_tau, rs.fit_lts, rs.fit_lms]
+LOW_BREAKDOWN = [rs.fit_m, rs.fit_lad, rs.fit_ls]
+ALL = HIGH_BREAKDOWN + LOW_BREAKDOWN
+
+every_estimator = pytest.mark.parametrize("estimator", ALL)
+high_breakdown = pytest.mark.parametrize("estimator", HIGH_BREAKDOWN)
+low_breakdown = pytest.mark.parametrize("estimator", LOW_BREAKDOWN)

@@ -1,0 +1,92 @@
+"""The kernels against NumPy, at row counts around every vector width and block size."""
+
+import numpy as np
+import pytest
+import textbook
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import robstat as rs
+from robstat._kernels import fitting, screening
+from robstat._kernels.specs import LossSpec, ObjectiveSpec, padded
+
+ROWS = [1, 2, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 255, 256, 257, 600]
+BIWEIGHT = LossSpec(fitting.Family.BIWEIGHT, 1.5)
+
+
+def table(n, p, seed=0):
+    values = np.random.default_rng(seed).standard_normal((p + 1, n))
+    return values[:-1].T, values[-1], np.array([padded(column) for column in values])
+
+
+def equations(columns, freq, weights, pull):
+    sums = np.zeros((len(columns) + 2, len(columns) - 1))
+    fitting.update_equations(
+        columns, padded(freq), padded(weights), padded(pull), 0, len(columns.T), sums
+    )
+    return sums
+
+
+@pytest.mark.parametrize("p", [1, 2, 3, 4, 5, 7, 13, 165])
+@pytest.mark.parametrize("n", ROWS)
+def test_gram_moment_and_residuals(n, p):
+    X, y, columns = table(n, p)
+    freq, weights = np.arange(n) % 3 + 0.5, np.sin(np.arange(n))
+    sums = equations(columns, freq, weights, y)
+    assert_allclose(np.triu(sums[:p]), np.triu(X.T * (freq * weights) @ X), atol=1e-10)
+    assert_allclose(sums[p], X.T @ (freq * y), atol=1e-10)
+    out = np.empty(len(columns.T))
+    fitting.residuals(columns, np.arange(p, dtype=float), 0, len(out), out)
+    assert_allclose(out[:n], y - X @ np.arange(p), atol=1e-9)
+
+
+@pytest.mark.parametrize("p", [4, 165])
+@pytest.mark.parametrize("aliased", [False, True])
+def test_the_solver_skips_an_aliased_column(p, aliased):
+    X, y, columns = table(400, p)
+    if aliased:
+        columns[2] = columns[0] - columns[1]
+    sums = equations(columns, np.ones(400), np.ones(400), y)
+    assert (fitting.solve_equations(sums) == 0) == aliased
+    used = np.arange(p) != (2 if aliased else -1)
+    assert_allclose(sums[p, used], np.linalg.lstsq(X[:, used], y)[0], atol=1e-10)
+    assert not sums[p, ~used].any()
+
+
+@given(
+    n=st.sampled_from(ROWS), power=st.integers(1, 60), share=st.floats(0, 1), seed=st.integers(0)
+)
+def test_scales(n, power, share, seed):
+    rng = np.random.default_rng(seed)
+    r, counts = rng.standard_normal(n).round(1 + seed % 3) ** power, rng.integers(1, 4, n)
+    sizes = np.sort(np.abs(r).repeat(counts))
+    dropped = min(int(share * len(sizes)), len(sizes) - 1)
+    assert fitting.largest_kept(padded(r), padded(counts), dropped, 1.0) == sizes[-1 - dropped]
+    allowance = 0.47 * np.count_nonzero(sizes)
+    if allowance:
+        scale = fitting.m_scale(BIWEIGHT, padded(r), padded(counts), allowance)
+        t = np.minimum(sizes, 10 * scale) / scale
+        assert textbook.chi(t, 1.5).sum() == pytest.approx(allowance, rel=1e-7)
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 40])
+def test_screening_draws_exact_fits_and_scores_them(count):
+    X, y, columns = table(64, 5)
+    columns[3, 1:] = 0  # Only row 0 can fix this column.
+    X, single = columns[:5, :64].T, np.ascontiguousarray(columns[:, :64], np.float32)
+    space = np.empty(screening.workspace_size(64, 5), np.float32)
+    coef, values = np.empty((count, 5), np.float32), np.empty(count, np.float32)
+    screening.fit_subsets(single, np.arange(64), 2**64 - 9, coef, space)
+    residuals = np.abs(y - coef @ X.T) / (1 + np.abs(coef).sum(axis=1, keepdims=True))
+    assert residuals[:, 0].max() < 1e-3
+    assert np.sort(residuals)[:, 4].max() < 1e-3
+
+    objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 29.5)
+    screening.improve(single, np.ones(64, np.float32), objective, 2, 1.0, coef, values, space)
+    assert_allclose(values, [textbook.m_scale(y - X @ beta, 1.5, 29.5) for beta in coef], 1e-4)
+
+
+def test_show_config_names_the_level(capsys):
+    rs.show_config()
+    assert f"SIMD level: {fitting.__name__.rpartition('_')[2]}" in capsys.readouterr().out
