@@ -1,6 +1,6 @@
 """Robust regression, resampling, prediction error and model selection."""
 
-from robstat import criteria, datasets, losses, plans
+from robstat import criteria, datasets, losses, plans, plot, teaching
 from robstat.config import installed_version as _installed_version
 from robstat.config import show_config
 from robstat.descriptive.correlation import correlation
@@ -93,6 +93,7 @@ __all__ = [
     "m_scale",
     "mad",
     "plans",
+    "plot",
     "press",
     "qn",
     "regularization_path",
@@ -102,6 +103,7 @@ __all__ = [
     "show_config",
     "sn",
     "tau_scale",
+    "teaching",
     "tune_loss",
     "upper_trimmed_mean",
     "validation_error",

@@ -1,0 +1,27 @@
+"""Plots of results. Each takes ``ax``, returns its axes, and never shows or saves.
+
+A plot with several panels draws all of them by default, on a new figure or on a sequence of axes.
+Given a single ``Axes`` it draws the first panel, or the one that ``panel`` names.
+"""
+
+from robstat.plot._diagnostics import diagnostics
+from robstat.plot._fits import fits
+from robstat.plot._losses import losses
+from robstat.plot._prediction import prediction_errors
+from robstat.plot._resampling import bootstrap, tuning
+from robstat.plot._selection import learning_curve, path, selection
+from robstat.plot._teaching import breakdown, sensitivity
+
+__all__ = [
+    "bootstrap",
+    "breakdown",
+    "diagnostics",
+    "fits",
+    "learning_curve",
+    "losses",
+    "path",
+    "prediction_errors",
+    "selection",
+    "sensitivity",
+    "tuning",
+]

@@ -1,0 +1,155 @@
+"""The four diagnostic plots of a fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from robstat._support.options import check_count
+from robstat._support.types import Floats
+from robstat.plot._canvas import Axes, Panels, draw_panels
+from robstat.plot._style import COLORS, GUIDE, legend, points
+from robstat.regression.diagnostics import KINDS, Diagnosis, diagnose
+from robstat.regression.fit import RegressionFit
+
+_MARKS: tuple[dict[str, str], ...] = (
+    {"markerfacecolor": "none"},
+    {"marker": "^", "color": COLORS[5]},
+    {"marker": "s", "color": COLORS[0], "markerfacecolor": "none"},
+    {"marker": "X", "color": COLORS[1]},
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Painter:
+    fit: RegressionFit
+    diagnosis: Diagnosis
+    n_labels: int
+
+    @property
+    def residuals(self) -> Floats:
+        """An exact fit has no scale to divide by."""
+        return self.fit.residuals if self.fit.exact_fit else self.diagnosis.standardized_residuals
+
+    def _scatter(self, ax: Axes, x: Floats, y: Floats) -> None:
+        for kind, mark in zip(KINDS, _MARKS, strict=True):
+            if (rows := self.diagnosis.kind == kind).any():
+                points(ax, x[rows], y[rows], label=kind.replace("_", " "), **mark)
+
+    def _residuals_against(self, ax: Axes, x: Floats, title: str, xlabel: str) -> None:
+        self._scatter(ax, x, self.residuals)
+        exact = self.fit.exact_fit
+        for limit in [0] if exact else [-self.diagnosis.cutoff, self.diagnosis.cutoff]:
+            ax.axhline(limit, **GUIDE)
+        ylabel = "Residual (exact fit)" if exact else "Standardised residual"
+        ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+
+    def _label_outliers(self, ax: Axes) -> None:
+        """Number the worst outliers. Rows too close to tell apart share one label."""
+        diagnosis, y = self.diagnosis, self.residuals
+        outliers = np.flatnonzero(np.abs(diagnosis.standardized_residuals) > diagnosis.cutoff)
+        ax.margins(0.1)
+        ax.autoscale_view()
+        spots = np.column_stack([diagnosis.distances, y])
+        groups: dict[int, list[int]] = {}
+        for i in outliers[np.argsort(-np.abs(y[outliers]), kind="stable")][: self.n_labels]:
+            gaps = {j: np.diff(ax.transLimits.transform(spots[[i, j]]), axis=0)[0] for j in groups}
+            near = (j for j, gap in gaps.items() if abs(gap[0]) < 0.15 and abs(gap[1]) < 0.1)
+            groups.setdefault(next(near, i), []).append(int(diagnosis.rows[i]))
+        for i, rows in groups.items():
+            side = -1 if ax.transLimits.transform(spots[i])[0] > 0.5 else 1
+            ax.annotate(
+                _ranges(rows),
+                tuple(spots[i]),
+                xytext=(7 * side, 4),
+                textcoords="offset points",
+                horizontalalignment="left" if side > 0 else "right",
+                fontsize="small",
+            )
+
+    def outlier_map(self, ax: Axes) -> None:
+        self._residuals_against(ax, self.diagnosis.distances, "Outlier map", "Robust distance")
+        if np.isfinite(self.diagnosis.distance_cutoff):
+            ax.axvline(self.diagnosis.distance_cutoff, **GUIDE)
+        self._label_outliers(ax)
+        legend(ax)
+
+    def qq(self, ax: Axes) -> None:
+        ranks = np.argsort(np.argsort(self.residuals))
+        weights = self.fit._data.weights
+        mass = np.ones(len(ranks)) if weights is None else weights[np.argsort(self.residuals)]
+        quantiles = scipy.special.ndtri((np.cumsum(mass) - mass / 2) / mass.sum())
+        self._residuals_against(ax, quantiles[ranks], "Normal Q-Q", "Normal quantile")
+        if not self.fit.exact_fit:
+            ax.axline((0, 0), slope=1, color="black", linewidth=1)
+
+    def against_fitted(self, ax: Axes) -> None:
+        self._residuals_against(ax, self.fit.fitted, "Residuals", "Fitted value")
+
+    def weights(self, ax: Axes) -> None:
+        self._scatter(ax, self.fit.rows.astype(np.float64), self.fit.robustness_weights)
+        top = max(float(self.fit.robustness_weights.max()), 1)
+        ax.set(title="Weights", xlabel="Row", ylabel="Robustness weight")
+        ax.set_ylim(-0.05 * top, 1.05 * top)
+
+
+def _ranges(rows: list[int]) -> str:
+    """Row numbers with runs shortened, as in ``0–4, 7``."""
+    ordered = np.sort(rows)
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    words = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    return ",\n".join(", ".join(words[k : k + 4]) for k in range(0, len(words), 4))
+
+
+def diagnostics(
+    fit: RegressionFit,
+    *,
+    panel: int | str | None = None,
+    cutoff: float = 2.5,
+    level: float = 0.975,
+    n_labels: int = 10,
+    ax: Panels = None,
+) -> Any:
+    """Plot the outlier map, a normal Q-Q plot, residuals against fitted values, and the weights.
+
+    The outlier map has standardised residuals against robust distances. In every panel the marker
+    shows the kind of row, as `~robstat.diagnose` finds it. An exact fit shows raw residuals.
+
+    Parameters
+    ----------
+    fit : RegressionFit
+        The fit.
+    panel : {"outlier_map", "qq", "residuals", "weights"}, optional
+        The only panel to draw.
+    cutoff, level : float
+        As for `~robstat.diagnose`.
+    n_labels : int
+        How many of the worst outliers get their row number.
+    ax : Axes or sequence of Axes, optional
+        One for the outlier map or for `panel`, or four. By default, a new figure.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        The panel, or the panels.
+
+    References
+    ----------
+    Rousseeuw and van Zomeren (1990), *J. of the American Statistical Association* 85, 633–639.
+
+    Examples
+    --------
+    >>> axes = rs.plot.diagnostics(rs.fit_mm(*rs.datasets.load_xy("hbk")))
+    >>> [ax.get_title() for ax in axes]
+    ['Outlier map', 'Normal Q-Q', 'Residuals', 'Weights']
+    """
+    diagnosis = diagnose(fit, cutoff=cutoff, level=level)
+    painter = _Painter(fit, diagnosis, check_count("n_labels", n_labels, 0))
+    panels = {
+        "outlier_map": painter.outlier_map,
+        "qq": painter.qq,
+        "residuals": painter.against_fitted,
+        "weights": painter.weights,
+    }
+    return draw_panels(panels, ax, panel)

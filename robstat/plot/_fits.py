@@ -1,0 +1,89 @@
+"""Competing fits over a scatter."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from robstat._support.dataset import Dataset
+from robstat._support.options import listing
+from robstat._support.types import Floats
+from robstat.plot._canvas import Axes, named, one_axes, position
+from robstat.plot._style import legend, line, points, text
+from robstat.regression.fit import RegressionFit
+
+
+def _curve(fit: RegressionFit, name: str | None, x: Floats) -> tuple[Floats, Floats]:
+    """The fit along one predictor, whose values in the scatter are ``x``."""
+    data, ends = fit._data, np.array([x.min(), x.max()])
+    rows = np.tile(np.median(data.X, axis=0), (2, 1))
+    if name in data.predictors:
+        j = data.predictors.index(name)
+        if _is_curve_in(data, j):
+            order = np.argsort(data.X[:, j])
+            return data.X[order, j], fit.fitted[order]
+        rows[:, j] = ends
+    return ends, fit._solution.predict(rows)
+
+
+def _is_curve_in(data: Dataset, j: int) -> bool:
+    """Whether the other columns are polynomials in column j, and so cannot be held fixed."""
+    x, others = data.X[:, j], np.delete(data.X, j, axis=1)
+    degree = len(data.predictors) + 1
+    if others.size == 0 or len(np.unique(x)) <= degree + 1:
+        return False
+    basis = np.polynomial.chebyshev.chebvander(2 * (x - x.min()) / np.ptp(x) - 1, degree)
+    gaps = others - basis @ np.linalg.lstsq(basis, others)[0]
+    return bool((np.abs(gaps).max(axis=0) <= 1e-8 * np.ptp(others, axis=0)).all())
+
+
+def fits(
+    fits: Mapping[str, RegressionFit] | RegressionFit,
+    *,
+    predictor: int | str = 0,
+    ax: "Axes | None" = None,
+) -> Axes:
+    """Plot competing fits over a scatter of the response against one predictor.
+
+    The other predictors are held at their medians, unless they are powers of this one. The scatter
+    is the data of the first fit with the most predictors; with none, it is against the row number.
+
+    Parameters
+    ----------
+    fits : dict or RegressionFit
+        Labels, and fits to the same response.
+    predictor : int or str
+        The column on the horizontal axis.
+    ax : Axes, optional
+        By default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The plot.
+
+    Examples
+    --------
+    >>> X, y = rs.datasets.load_xy("starsCYG")
+    >>> ax = rs.plot.fits({"MM": rs.fit_mm(X, y), "Least squares": rs.fit_ls(X, y)})
+    >>> ax.get_legend_handles_labels()[1]
+    ['MM', 'Least squares']
+    """
+    models = named(fits, RegressionFit, "fits")
+    data = max((fit._data for fit in models.values()), key=lambda each: len(each.predictors))
+    for label, fit in models.items():
+        if fit._data.predictors and not set(fit._data.predictors) & set(data.predictors):
+            raise ValueError(
+                f"fits[{label!r}] has none of the predictors {listing(data.predictors)}, so it "
+                "cannot be drawn over them. Make the fits on columns with the same names."
+            )
+    name, x = None, data.rows.astype(np.float64)
+    if data.predictors:
+        j = position(predictor, data.predictors, "predictor")
+        name, x = data.predictors[j], data.X[:, j]
+    ax = one_axes(ax)
+    points(ax, x, data.y, markerfacecolor="none")
+    for k, (label, fit) in enumerate(models.items()):
+        ax.plot(*_curve(fit, name, x), label=text(label or fit.method), linewidth=2, **line(k))
+    ax.set(xlabel=text(name or "Row"), ylabel=text(data.response))
+    legend(ax)
+    return ax

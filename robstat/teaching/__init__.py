@@ -1,0 +1,21 @@
+"""Experiments that show what outliers do to a statistic, and data to try them on."""
+
+from robstat.teaching._breakdown import BreakdownCurve, breakdown_curve
+from robstat.teaching._generators import (
+    ContaminatedRegression,
+    ContaminatedSample,
+    contaminated_regression,
+    contaminated_sample,
+)
+from robstat.teaching._sensitivity import SensitivityCurve, sensitivity_curve
+
+__all__ = [
+    "BreakdownCurve",
+    "ContaminatedRegression",
+    "ContaminatedSample",
+    "SensitivityCurve",
+    "breakdown_curve",
+    "contaminated_regression",
+    "contaminated_sample",
+    "sensitivity_curve",
+]
