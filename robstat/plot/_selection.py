@@ -103,7 +103,7 @@ def path(path: RegularizationPath, *, n_labels: int = 6, ax: "Axes | None" = Non
         ax.set_xscale("log" if x.min() > 0 else "linear")
         ax.xaxis.set_inverted(True)
     ax.set(xlabel="Step" if by_step else "Penalty", ylabel="Standardised coefficient")
-    legend(ax, "upper left")
+    legend(ax)
     return ax
 
 

@@ -45,7 +45,8 @@ def legend(ax: Axes, loc: Any = "best") -> None:
     if ax.get_legend_handles_labels()[0]:
         # The search for the best place visits every point.
         crowded = any(each.get_rasterized() for each in ax.lines)
-        ax.legend(loc="upper right" if crowded else loc, fontsize="small")
+        place = "upper right" if crowded else loc
+        ax.legend(loc=place, fontsize="small", markerscale=2 if crowded else 1)
 
 
 def whole_ticks(ax: Axes) -> None:

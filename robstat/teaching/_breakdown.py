@@ -49,11 +49,12 @@ class BreakdownCurve(Result):
 
 def _moved(experiment: Experiment, rows: Indices, distance: float, leverage: bool) -> Floats:
     X, y = experiment.X, experiment.y.copy()
+    tilt: Floats | float = 1.0
     if leverage and X is not None:
-        X = X.copy()
-        X[rows, 0] += distance * spread(X[:, 0])
-        distance **= 2  # So that the slope through the outliers grows too.
-    y[rows] += distance * spread(y)
+        X, center, unit = X.copy(), np.median(X[:, 0]), spread(X[:, 0])
+        X[rows, 0] += distance * unit
+        tilt = (X[rows, 0] - center) / unit  # A shift alone would leave them the true slope.
+    y[rows] += distance * spread(y) * tilt
     return experiment.evaluate(X, y)
 
 
@@ -84,7 +85,8 @@ def breakdown_curve(
         The shares of the rows to move, each rounded to whole rows. By default 0 to 0.6 by 0.025.
     kind : {"vertical", "bad_leverage"}
         Vertical outliers raise the sample, or the response, by `distance` MADs. Bad leverage points
-        raise the first predictor by that many of its MADs, and the response by the square of it.
+        move that far in the first predictor, onto a line that many times steeper than the ratio of
+        the two MADs.
     distance : float
         How far the rows are moved for ``bias``.
     rng : int, Generator or None

@@ -1,0 +1,185 @@
+import subprocess
+import sys
+from functools import cache
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from numpy.testing import assert_allclose, assert_array_equal
+
+import robstat as rs
+
+NAME = "$a_$ <b>"
+X, y = rs.datasets.load_xy("hbk")
+COLUMNS = {NAME: X[:, 0], "_b": X[:, 1], "c": X[:, 2]}
+
+
+@cache
+def fit():
+    return rs.fit_mm(COLUMNS, y)
+
+
+def comparison(trim):
+    return rs.compare_models({NAME: fit(), "LS": rs.fit_ls(X, y)}, trim=trim, repeats=5, rng=0)
+
+
+# For each plot, what it draws and how many panels that makes.
+CASES = {
+    "diagnostics": (fit, 4),
+    "fits": (lambda: {NAME: fit()}, 1),
+    "losses": (lambda: {NAME: "huber", "L1": rs.losses.Absolute()}, 3),
+    "bootstrap": (lambda: rs.robust_bootstrap(fit(), rng=0), 4),
+    "prediction_errors": (lambda: comparison([0, 0.2]), 2),
+    "tuning": (lambda: rs.tune_loss({NAME: X[:, 0]}, y, loss="huber", constants=[2, 1]), 2),
+    "selection": (lambda: rs.select_model(COLUMNS, y, keep=[NAME]), 1),
+    "path": (lambda: rs.regularization_path(COLUMNS, y, folds=3), 1),
+    "learning_curve": (lambda: rs.learning_curve(COLUMNS, y, [0, 1]), 1),
+    "sensitivity": (lambda: {NAME: rs.teaching.sensitivity_curve(y, np.median)}, 1),
+    "breakdown": (lambda: {NAME: rs.teaching.breakdown_curve(y, np.median)}, 1),
+}
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    plt.switch_backend("agg")
+    plt.close("all")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def curve(ax, label):
+    return next(line for line in ax.lines if line.get_label() == label).get_xydata()
+
+
+def verticals(ax):
+    return [line.get_xdata()[0] for line in ax.lines]
+
+
+@pytest.mark.parametrize("name", rs.plot.__all__)
+def test_draws_on_given_or_new_axes_and_names_stay_text(name, ax):
+    plot, (make, count) = getattr(rs.plot, name), CASES[name]
+    result = make()
+    assert plot(result, ax=ax) is ax
+    assert ax.has_data()
+    assert not plt.get_fignums()
+
+    axes = np.ravel(plot(result))
+    assert len(axes) == count
+    axes[0].figure.draw_without_rendering()  # Fails if the name is read as mathematics.
+    texts = [text.get_text() for text in axes[0].figure.findobj(Text)]
+    assert name == "diagnostics" or any(r"\$a_\$ <b>" in text for text in texts)
+    with pytest.raises(TypeError, match="must be"):
+        plot(3)
+
+
+def test_panels_go_to_a_grid_of_axes_or_by_name(ax):
+    grid = Figure().subplots(2, 2)
+    assert list(rs.plot.diagnostics(fit(), ax=grid)) == list(grid.flat)
+    assert rs.plot.diagnostics(fit(), panel="qq", ax=ax).get_title() == "Normal Q-Q"
+    with pytest.raises(ValueError, match="one for each"):
+        rs.plot.diagnostics(fit(), ax=grid[0])
+    with pytest.raises(ValueError, match="'outlier_map'"):
+        rs.plot.diagnostics(fit(), panel="map")
+
+
+def test_outlier_map_labels_the_users_rows(ax):
+    padded = rs.fit_mm(np.vstack([X[:1], X]), np.append(np.nan, y), nan_policy="omit")
+    rs.plot.diagnostics(padded, ax=ax)
+    diagnosis = rs.diagnose(padded)
+    expected = np.column_stack([diagnosis.distances, diagnosis.standardized_residuals])
+    assert_array_equal(curve(ax, "bad leverage"), expected[:10])
+    assert [text.get_text() for text in ax.texts] == ["1–10"]
+
+
+def test_exact_and_intercept_only_fits(ax):
+    with pytest.warns(rs.ExactFitWarning):
+        exact = rs.fit_mm(np.arange(16), [*range(15), 1000])
+    outlier_map = rs.plot.diagnostics(exact)[0]
+    assert_allclose(curve(outlier_map, "vertical")[:, 1], 985)
+    assert [text.get_text() for text in outlier_map.texts] == ["15"]
+
+    flat = rs.fit_mm(None, y)
+    assert len(curve(rs.plot.diagnostics(flat)[0], "vertical")) == 10
+    assert_allclose(curve(rs.plot.fits(flat, ax=ax), "MM")[:, 1], flat.coef[0])
+
+
+def test_fits_hold_other_predictors_at_their_medians_but_follow_powers(ax):
+    rs.plot.fits({"plane": fit()}, predictor="c", ax=ax)
+    x, heights = curve(ax, "plane").T
+    assert_allclose(heights, fit().predict([[*np.median(X[:, :2], axis=0), at] for at in x]))
+
+    bent = rs.fit_ls(np.column_stack([X[:, 2], X[:, 2] ** 2]), y)
+    x, heights = curve(rs.plot.fits({"bent": bent}), "bent").T
+    assert_allclose(heights, np.polyval(bent.coef[::-1], x))
+    with pytest.raises(ValueError, match="same names"):
+        rs.plot.fits({"plane": fit(), "bent": bent})
+
+
+def test_curves_differ_without_colour(ax):
+    rs.plot.losses(["huber", "biweight", "welsh", "hampel"], panel="psi", ax=ax)
+    assert len({line.get_linestyle() for line in ax.lines}) == 4
+    t, psi = ax.lines[0].get_data()
+    assert_allclose(psi, np.clip(t, -1.345, 1.345), atol=1e-4)
+
+
+def test_intervals_are_marked(ax):
+    result = rs.robust_bootstrap(fit(), rng=0)
+    rs.plot.bootstrap(result, panel="c", level=0.9, method="basic", ax=ax)
+    assert_allclose(verticals(ax), [result.estimate[3], *result.conf_int(0.9, "basic")[3]])
+
+    marks = verticals(rs.plot.bootstrap(rs.jackknife(y, np.mean)))
+    assert_allclose(marks[1:], rs.fit_ls(None, y).conf_int()[0])
+
+
+def test_a_distribution_of_one_point(ax):
+    rs.plot.bootstrap(rs.jackknife(np.full(40, 0.1), np.mean), ax=ax)
+    assert sum(bar.get_height() for bar in ax.patches) == 40
+
+
+def test_error_against_trim_needs_several_levels(ax):
+    several = comparison([0.2, 0])
+    rs.plot.prediction_errors(several, panel="trim", ax=ax)
+    assert_allclose(curve(ax, "LS")[:, 1], several.errors["LS"].estimate[::-1])
+    with pytest.raises(ValueError, match="scored at"):
+        rs.plot.prediction_errors(several, trim=0.1)
+    with pytest.raises(ValueError, match="several trim levels"):
+        rs.plot.prediction_errors(comparison(0.2), panel="trim")
+
+
+def test_selection_joins_the_best_of_each_size_when_larger_is_better(ax):
+    result = rs.select_model(X, y, criterion="adjusted_r2", search="all")
+    best = [max(m.score for m in result.models if len(m.names) == size) for size in range(4)]
+    assert_allclose(curve(rs.plot.selection(result, ax=ax), "Best of its size")[:, 1], best)
+
+
+@pytest.mark.parametrize("options", [{"method": "lars"}, {"penalties": [0.5, 0]}])
+def test_path_shows_standardised_coefficients(options, ax):
+    path = rs.regularization_path(*rs.datasets.load_xy("diabetes"), **options)
+    assert_allclose(curve(rs.plot.path(path, ax=ax), "x2")[:, 1], path.coef[:, 2] * path.scales[2])
+
+
+def test_many_rows_make_few_artists(ax):
+    data = rs.teaching.contaminated_regression(100_000, vertical=0.1, rng=0)
+    rs.plot.diagnostics(rs.fit_m(data.X, data.y), ax=ax)
+    assert len(ax.lines) + len(ax.texts) < 20
+    assert ax.lines[0].get_rasterized()
+
+
+def test_matplotlib_is_loaded_late_and_its_absence_names_the_extra():
+    script = """
+import sys
+import robstat as rs
+rs.plot.fits, rs.teaching.breakdown_curve
+assert not {"matplotlib", "pandas", "sklearn", "scipy.stats"} & set(sys.modules)
+sys.modules["matplotlib"] = None
+rs.plot.losses(["huber"])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "robstat[plot]" in done.stderr.splitlines()[-1]
