@@ -50,6 +50,4 @@ def search():
     ]
     fits = [rs.fit_mm(*data).coef for data in problems], run_r(f"{LMROB}$coefficients", problems)
     ours, theirs = (sum(np.abs(coef[1:] - 1).max() < 0.5 for coef in side) for side in fits)
-    print(
-        f"\nWith a masked cluster, `fit_mm` finds the good solution {ours} times in 30, and `lmrob` {theirs}."
-    )
+    print(f"\nOf 30 masked clusters, `fit_mm` sees through {ours}, and `lmrob` {theirs}.")

@@ -87,7 +87,7 @@ def threads(span=1.0, rounds=3):
 def gram():
     square = np.random.default_rng(0).standard_normal((1000, 1000))
     peak = 2e9 / seconds(lambda: square @ square, 1)
-    title = f"The Gram kernel, counting n p (p + 1) operations; `dgemm` reaches {peak / 1e9:.0f} GFLOP/s"
+    title = f"The Gram kernel, at n p (p + 1) operations; `dgemm` reaches {peak / 1e9:.0f} GFLOP/s"
     header(title, "Rows × predictors", "GFLOP/s", "Share of `dgemm`")
     for n, p in workloads.SPEED_SIZES[2:]:
         design = build_design(read_dataset(*workloads.bad_leverage(n, p)))

@@ -28,7 +28,7 @@ cdef class Descent:
     cdef const Py_ssize_t* bounds
     cdef Py_ssize_t chunks, max_iter, aliased
     cdef Phase phase
-    cdef double tolerance, count, damping, caution, stretch, length
+    cdef double tolerance, count, support, damping, caution, stretch, length
     cdef bint last_step
     cdef readonly Py_ssize_t n_iter
     cdef readonly bint converged
@@ -36,9 +36,10 @@ cdef class Descent:
 
     def __cinit__(
         self, const double[:, ::1] columns, const double[::1] freq, object spec, double scale,
-        const Py_ssize_t[::1] bounds, double tolerance, Py_ssize_t max_iter,
+        const Py_ssize_t[::1] bounds, double support, double tolerance, Py_ssize_t max_iter,
         double[::1] beta, double[::1] residuals, double[:, :, ::1] sums,
     ):
+        # `support` is the number of rows behind the least well supported coefficient.
         # `sums` has one set of equations for each chunk, and one more whose start holds the step.
         self.buffers = (columns, freq, bounds, beta, residuals, sums)
         self.table = as_table(columns, &freq[0])
@@ -55,7 +56,10 @@ cdef class Descent:
         self.max_iter = max_iter
         self.count = total(total_frequency(&self.table)) / LANES
         self.value = INFINITY
-        self.damping = self.stretch = self.pivot = 1
+        self.support = support
+        # With many rows to a coefficient the objective is smooth, and Newton is safe at once.
+        self.damping = 1 if is_trimmed(&self.objective) else min(1, 50 / support)
+        self.stretch = self.pivot = 1
         self.caution = 4
 
     @property
@@ -155,7 +159,7 @@ cdef class Descent:
 
     cdef void propose_step(self) noexcept nogil:
         cdef Py_ssize_t chunk, j, skipped, p = self.table.p
-        cdef double squared_length = 0, stretch = max(self.stretch, 1)
+        cdef double move, squared_length = 0, stretch = max(self.stretch, 1)
         for chunk in range(1, self.chunks):
             subtract_multiple(self.equations.gram, self.equations_of(chunk).gram, -1, (p + 1) * p)
         memcpy(self.step, self.equations.moment, p * sizeof(double))
@@ -181,9 +185,7 @@ cdef class Descent:
             self.step[j] = stretch * self.equations.moment[j]
             self.beta[j] += self.step[j]
         if not is_trimmed(&self.objective):
-            self.damping = min(1, max(
-                self.damping / 30,
-                self.caution * self.length / (first_lane(self.standing.scale) * sqrt(self.count)),
-            ))
+            move = self.length / (first_lane(self.standing.scale) * sqrt(self.support * p))
+            self.damping = min(1, max(self.damping / 100, self.caution * move))
         self.n_iter += 1
         self.phase = RESIDUALS

@@ -51,6 +51,7 @@ class Descent:
         spec: ObjectiveSpec,
         scale: float,
         bounds: _Indices,
+        support: float,
         tolerance: float,
         max_iter: int,
         beta: _Floats,

@@ -12,6 +12,7 @@ cdef void compute_residuals(const Table* table, const each* beta, vec* r) noexce
         for j in range(table.p):
             slope = spread(beta[j])
             for u in range(UNROLL):
+                fetch(column(table, j), i + u + 2 * UNROLL)
                 running[u] -= slope * cell(column(table, j), i + u)
         for u in range(UNROLL):
             r[i + u] = running[u]
@@ -50,6 +51,8 @@ cdef inline void add_tile(
     for i in range(table.cells):
         for a in range(width):
             weighted[a] = weights[i] * cell(left + a * stride, i)
+            if diagonal:  # The processor does not foresee the next block of so many columns.
+                fetch(left + a * stride, i + BLOCK)
         for b in range(width if diagonal else TILE):
             other = cell(right + b * stride, i)
             for a in range(width):

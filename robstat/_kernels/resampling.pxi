@@ -3,6 +3,9 @@
 # Under this relative pivot a downdate has cancelled too many digits, and is done afresh.
 cdef double DOWNDATE_TOLERANCE = 1e-6
 
+cdef enum:
+    CACHED_VALUES = 100000
+
 
 cdef void downdate(
     const Table* table, const double* weights, const double* pull, const Py_ssize_t* rows,
@@ -66,12 +69,12 @@ def fit_folds(
     cdef Table training = as_table(columns, &row_space[0, 0])
     cdef Objective objective = as_objective(spec)
     cdef Standing standing = Standing(splat(0), splat(scale), splat(mix))
-    cdef Py_ssize_t p = table.p, fold, i, j, n_singular = 0
+    cdef Py_ssize_t p = table.p, fold, count, i, j, n_singular = 0
     cdef Equations equations = as_equations(&sums[0, 0], p)
     cdef vec* r = <vec*>&row_space[1, 0]
     cdef double* fold_beta
     cdef double residual
-    cdef bint singular
+    cdef bint singular = False, streamed, afresh
     cdef int _
     with nogil:
         memcpy(&row_space[0, 0], table.freq, table.stride * sizeof(double))
@@ -80,16 +83,21 @@ def fit_folds(
             for i in range(bounds[fold], bounds[fold + 1]):
                 row_space[0, rows[i]] = 0
 
-            memcpy(equations.gram, &full[0, 0], (p + 1) * p * sizeof(double))
-            downdate(
-                &table, &weights[0], &pull[0], &rows[bounds[fold]],
-                bounds[fold + 1] - bounds[fold], &block_space[0, 0], &equations,
-            )
-            memcpy(fold_beta, &beta[0], p * sizeof(double))
-            singular = take_step(&equations, fold_beta)
-            for j in range(p):
-                equations.diagonal[j] = full[j, j]
-            if smallest_pivot(&equations, equations.diagonal) < DOWNDATE_TOLERANCE:
+            # Picking out many scattered rows from memory is slower than streaming them all.
+            count = bounds[fold + 1] - bounds[fold]
+            afresh = streamed = 16 * count > table.stride and table.stride * p > CACHED_VALUES
+            if not streamed:
+                memcpy(equations.gram, &full[0, 0], (p + 1) * p * sizeof(double))
+                downdate(
+                    &table, &weights[0], &pull[0], &rows[bounds[fold]], count, &block_space[0, 0],
+                    &equations,
+                )
+                memcpy(fold_beta, &beta[0], p * sizeof(double))
+                singular = take_step(&equations, fold_beta)
+                for j in range(p):
+                    equations.diagonal[j] = full[j, j]
+                afresh = smallest_pivot(&equations, equations.diagonal) < DOWNDATE_TOLERANCE
+            if afresh:
                 clear(&equations)
                 add_rows(&training, &weights[0], &pull[0], &equations)
                 memcpy(fold_beta, &beta[0], p * sizeof(double))
@@ -100,9 +108,11 @@ def fit_folds(
                 singular |= take_step(&equations, fold_beta)
             n_singular += singular
 
+            if streamed:
+                compute_residuals(&table, fold_beta, r)
             for i in range(bounds[fold], bounds[fold + 1]):
-                residual = columns[p, rows[i]]
-                for j in range(p):
+                residual = row_space[1, rows[i]] if streamed else columns[p, rows[i]]
+                for j in range(0 if streamed else p):
                     residual -= fold_beta[j] * columns[j, rows[i]]
                 held_out[i] = residual
                 row_space[0, rows[i]] = freq[rows[i]]

@@ -63,6 +63,7 @@ cdef Rank select_size(const Table* table, const vec* r, real allowance, vec gues
     cdef vec zero = splat(0), largest = splat(LARGEST), reach = splat(REACH * REACH)
     cdef vec low = zero, high = largest, under_low = zero, up_to_high = total_frequency(table)
     cdef vec wanted = up_to_high - splat(allowance), pivot = guess
+    cdef vec enough = wanted - splat(8 * EPSILON) * up_to_high  # Fractional weights round.
     cdef vec size, count, below, above, open_ended
     cdef Py_ssize_t i, passes = 0
     cdef Rank rank
@@ -78,10 +79,10 @@ cdef Rank select_size(const Table* table, const vec* r, real allowance, vec gues
             below = vmax(if_less(pivot, size, zero, size), below)
             above = vmin(if_less(pivot, size, size, largest), above)
         count = pooled(count)
-        low = if_less(count, wanted, least(above), low)
-        under_low = if_less(count, wanted, count, under_low)
-        high = if_less(count, wanted, high, greatest(below))
-        up_to_high = if_less(count, wanted, up_to_high, count)
+        low = if_less(count, enough, least(above), low)
+        under_low = if_less(count, enough, count, under_low)
+        high = if_less(count, enough, high, greatest(below))
+        up_to_high = if_less(count, enough, up_to_high, count)
 
         passes += 1
         if passes % 4 == 0:  # Interpolation can crawl; a bisection now and then bounds that.

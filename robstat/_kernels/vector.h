@@ -121,6 +121,7 @@ HELPER vec spread(each a) { return a; }
 HELPER each total(vec a) { return a; }
 HELPER vec least(vec a) { return a; }
 HELPER vec greatest(vec a) { return a; }
+HELPER void fetch(const real *column, Py_ssize_t i) {} /* A sample fits in the cache. */
 HELPER each inverse_above(each a, each bound) { return if_less(bound, a, 1 / a, splat(0)); }
 
 #else
@@ -129,6 +130,7 @@ typedef double each;
 #define ROWS_PER_CELL LANES
 HELPER vec cell(const real *column, Py_ssize_t i) { return ((const vec *)column)[i]; }
 HELPER vec spread(each a) { return splat(a); }
+HELPER void fetch(const real *column, Py_ssize_t i) { __builtin_prefetch(column + i * LANES, 0, 2); }
 HELPER each inverse_above(each a, each bound) { return bound < a ? 1 / a : 0; }
 
 HELPER each total(vec a) {

@@ -25,6 +25,7 @@ cdef extern from "vector.h" nogil:
     bint any_less(vec a, vec b)
 
     vec cell(const real* column, Py_ssize_t i)
+    void fetch(const real* column, Py_ssize_t i)
     vec spread(each a)
     each total(vec a)
     vec least(vec a)

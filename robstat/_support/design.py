@@ -71,6 +71,12 @@ class Design:
         """How thinly the rows cover the discrete columns, if there are any."""
         return find_rarity(self.data, self.frame)
 
+    @cached_property
+    def support(self) -> float:
+        """About how many rows decide the least well supported coefficient."""
+        thinnest = np.inf if self.rarity is None else self.rarity.effective_rows.min()
+        return float(max(min(self.data.n / self.p, thinnest), 1))
+
     def over_chunks(
         self, function: Callable[[slice], Outcome], team: Team = SERIAL
     ) -> list[Outcome]:

@@ -104,6 +104,7 @@ def descend(
         objective,
         scale,
         design.bounds,
+        design.support,
         stopping.tol,
         stopping.max_iter,
         beta,

@@ -3,13 +3,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-import textbook
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from recorded import RECORDED, REFERENCE
 
 import robstat as rs
+import textbook
+from recorded import RECORDED, REFERENCE
 
 SCALES = [rs.mad, rs.m_scale, rs.tau_scale, rs.qn, rs.sn]
 ALL = [*SCALES, rs.m_location, partial(rs.upper_trimmed_mean, trim=0.2)]

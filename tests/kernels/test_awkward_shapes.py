@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from estimators import ALL
 from hypothesis import given
 from hypothesis import strategies as st
 
 import robstat as rs
+from estimators import ALL
 
 
 @st.composite

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import textbook
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import robstat as rs
+import textbook
 from robstat._kernels import fitting, screening
 from robstat._kernels.specs import LossSpec, ObjectiveSpec, padded
 

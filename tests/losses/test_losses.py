@@ -3,9 +3,9 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from recorded import RECORDED
 
 import robstat as rs
+from recorded import RECORDED
 from robstat.losses import LQQ, Absolute, Biweight, Eilers, Hampel, Huber, Optimal, Squared, Welsh
 
 BOUNDED = [Biweight, Hampel, Eilers, Welsh, Optimal, LQQ]

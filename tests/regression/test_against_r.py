@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from recorded import RECORDED, REFERENCE
 
 import robstat as rs
+from recorded import RECORDED, REFERENCE
 
 each_data_set = pytest.mark.parametrize(
     ("name", "r"), REFERENCE["regression"].items(), ids=lambda v: v if isinstance(v, str) else ""

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
-import textbook
-import workloads
-from estimators import ALL, every_estimator
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse, stats
 
 import robstat as rs
+import textbook
+import workloads
+from estimators import ALL, every_estimator
 
 LOSSES = ["biweight", "hampel", "eilers", "welsh", "optimal", "lqq"]
 

@@ -3,11 +3,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-import workloads
-from estimators import ALL, every_estimator, high_breakdown, low_breakdown
 from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
+import workloads
+from estimators import ALL, every_estimator, high_breakdown, low_breakdown
 
 X, Y = workloads.bad_leverage(60, 3)
 

@@ -4,13 +4,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import textbook
-import workloads
-from estimators import every_estimator
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import robstat as rs
+import textbook
+import workloads
+from estimators import every_estimator
 
 X, Y = workloads.bad_leverage(120, 3)
 X1 = textbook.with_intercept(X)
@@ -124,4 +124,4 @@ def test_a_fit_is_frozen_and_travels(estimator):
     for html in (fit._repr_html_(), fit.summary()._repr_html_()):
         assert "&lt;b&gt;x" in html
         assert "<b>" not in html
-    assert fit.initial is None or fit.method in ("MM", "LTS", "LMS") and repr(fit.initial)
+    assert ("regression" in repr(fit.initial)) == (fit.method in ("MM", "LTS", "LMS"))
