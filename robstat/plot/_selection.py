@@ -6,7 +6,17 @@ import numpy as np
 
 from robstat._support.options import check_count
 from robstat.plot._canvas import Axes, one_axes, typed
-from robstat.plot._style import COLORS, GUIDE, legend, line, marked_line, points, text, whole_ticks
+from robstat.plot._style import (
+    COLORS,
+    GUIDE,
+    legend,
+    line,
+    log_ticks,
+    marked_line,
+    points,
+    text,
+    whole_ticks,
+)
 from robstat.selection.learning_curve import LearningCurve
 from robstat.selection.paths import RegularizationPath
 from robstat.selection.subsets import Selection
@@ -100,7 +110,9 @@ def path(path: RegularizationPath, *, n_labels: int = 6, ax: "Axes | None" = Non
     if by_step:
         whole_ticks(ax)
     else:
-        ax.set_xscale("log" if x.min() > 0 else "linear")
+        if x.min() > 0:
+            ax.set_xscale("log")
+            log_ticks(ax.xaxis, x)
         ax.xaxis.set_inverted(True)
     ax.set(xlabel="Step" if by_step else "Penalty", ylabel="Standardised coefficient")
     legend(ax)

@@ -45,8 +45,17 @@ def legend(ax: Axes, loc: Any = "best") -> None:
     if ax.get_legend_handles_labels()[0]:
         # The search for the best place visits every point.
         crowded = any(each.get_rasterized() for each in ax.lines)
-        place = "upper right" if crowded else loc
+        place: Any = "upper right" if crowded else loc
         ax.legend(loc=place, fontsize="small", markerscale=2 if crowded else 1)
+
+
+def log_ticks(axis: Any, values: Floats) -> None:
+    """Plain numbers on a logarithmic axis. Over a short span, the default labels collide."""
+    ticker, span = library("ticker"), values.max() / values.min()
+    if span < 200:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def whole_ticks(ax: Axes) -> None:
