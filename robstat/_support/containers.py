@@ -182,8 +182,8 @@ def as_matrix(data: Data, argument: str) -> tuple[Floats, Names | None]:
     return as_floats(values, argument), None
 
 
-def as_labels(data: Data, argument: str) -> np.ndarray[Any, Any]:
-    """Group labels of any type as the codes 0, 1, ..., in sorted order where they can be sorted."""
+def as_labels(data: Data, argument: str, omit: bool = False) -> np.ndarray[Any, Any]:
+    """Group labels of any type as codes from 0. With ``omit``, a missing one is -1."""
     values = _as_array(data, argument)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
@@ -191,11 +191,11 @@ def as_labels(data: Data, argument: str) -> np.ndarray[Any, Any]:
         raise ValueError(f"{argument} must hold one label for each row; got shape {values.shape}.")
     objects = values.dtype.kind == "O"
     missing = np.array([is_missing(v) for v in values], bool) if objects else values != values
-    if missing.any():
+    if missing.any() and not omit:
         raise ValueError(f"{argument} has a missing label in row {np.argmax(missing)}.")
     if objects:
         values = np.array([f"{isinstance(value, str):d}{value}" for value in values])
-    return np.unique(values, return_inverse=True)[1].astype(np.intp)
+    return np.where(missing, -1, np.unique(values, return_inverse=True)[1]).astype(np.intp)
 
 
 def check_paired(lengths: Mapping[str, int], containers: Mapping[str, Data]) -> None:

@@ -230,15 +230,19 @@ def read_dataset(
         lengths, given = {"X": len(matrix), "y": len(response)}, {"X": X, "y": y}
 
     frequencies = None if weights is None else _read_weights(weights, omit)
-    groups = None if clusters is None else containers.as_labels(clusters, "clusters")
+    groups = None if clusters is None else containers.as_labels(clusters, "clusters", omit)
     for name, values in [("weights", frequencies), ("clusters", groups)]:
         if values is not None:
             lengths[name] = len(values)
     containers.check_paired(lengths, {**given, "weights": weights, "clusters": clusters})
     n = next(iter(lengths.values()))
 
+    usable = np.ones(n, bool) if frequencies is None else frequencies > 0
+    if groups is not None:
+        usable &= groups >= 0
+
     if isinstance(X, str):
-        model = apply_formula(X, frame, intercept, omit, frequencies is None or frequencies > 0)
+        model = apply_formula(X, frame, intercept, omit, usable)
         data = Dataset(
             X=model.X,
             y=model.y.copy(),
@@ -266,12 +270,11 @@ def read_dataset(
             response=containers.series_name(y) or "y",
             intercept=intercept,
         )
+        data = data if usable.all() else data.take(usable)
 
     incomplete = _incomplete_rows(data, "the data" if isinstance(X, str) else "X", omit)
     if incomplete is not None:
         data = data.take(~incomplete)
-    if data.weights is not None and not data.weights.all():
-        data = data.take(data.weights > 0)
     if data.n_rows == 0:
         cause = ": each has a missing value or a weight of 0" if n else ""
         raise ValueError(f"The data has no rows that can be used{cause}.")

@@ -3,6 +3,7 @@
 import re
 import sys
 import warnings
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from numbers import Real
 from types import ModuleType
@@ -66,9 +67,10 @@ class Formula:
                 matrix = _evaluate(self.spec, _plain(frame), self.context)
             except errors.DataMismatchWarning as mismatch:
                 found = re.search(r"\{.*\}", str(mismatch))
+                levels = re.sub(r"np\.\w+\((.*?)\)", r"\1", found.group()) if found else mismatch
                 raise ValueError(
                     f"{argument} has a level that was unseen in the fit: "
-                    f"{found.group() if found else mismatch}. The model's columns are "
+                    f"{levels}. The model's columns are "
                     f"{listing(frame.columns)}."
                 ) from None
         return as_matrix(matrix, argument)[0], tuple(matrix.columns)
@@ -99,10 +101,10 @@ def as_pandas(data: Data, argument: str) -> Any:
         )
     for name, column in columns.items():
         if is_instance(column, "polars", "Series"):
-            levels = getattr(column.dtype, "categories", None)
+            levels: Any = getattr(column.dtype, "categories", None)
             ordered = is_instance(levels, "polars", "Series")
             values = column.to_numpy()
-            columns[name] = pandas.Categorical(values, list(levels or ())) if ordered else values
+            columns[name] = pandas.Categorical(values, list(levels)) if ordered else values
     return pandas.DataFrame(columns, copy=False)
 
 
@@ -129,18 +131,18 @@ def _caller_context(formula: str) -> dict[str, Any]:
     }
 
 
-def _complete_rows(frame: Any, omit: bool) -> Any:
-    missing = frame.isna().to_numpy(dtype=bool)
+def _complete_rows(frame: Any, omit: bool, usable: Any = True) -> Any:
+    missing = frame.isna().to_numpy(dtype=bool) & np.reshape(usable, (-1, 1))
     if missing.any() and not omit:
         row, j = np.argwhere(missing)[0]
         raise ValueError(
             f"Column {frame.columns[j]!r} has a missing value (NaN) in row {row}. Fill it in, "
             "drop the row, or fit with nan_policy='omit'."
         )
-    return ~missing.any(axis=1)
+    return usable & ~missing.any(axis=1)
 
 
-def _plain(frame: Any) -> Any:
+def _plain(frame: Any, bare: Container[str] = ()) -> Any:
     """A copy without unused levels, with the column types that formulaic reads rightly."""
     frame = frame.reset_index(drop=True).infer_objects()
     for name, column in frame.items():
@@ -151,6 +153,8 @@ def _plain(frame: Any) -> Any:
             frame[name] = column.astype(float if numeric else object)
         elif column.dtype.kind in "iuf":
             frame[name] = column.to_numpy(np.float64 if column.dtype.kind == "f" else np.int64)
+        elif column.dtype.kind in "mM" and name in bare:
+            as_vector(column, f"Column {name!r}")  # Raises, and says how to convert it.
         elif column.dtype.kind == "b":
             frame[name] = column.to_numpy(bool)
     return frame
@@ -219,15 +223,15 @@ def apply_formula(text: str, data: Data, intercept: bool, omit: bool, usable: An
     parsed = _parse(text, everything, intercept)
     factors = [factor for term in [*parsed.lhs, *parsed.rhs] for factor in term.factors]
     frame = everything[_columns_in([factor.expr for factor in factors], everything)]
-    rows = np.flatnonzero(_complete_rows(frame, omit) & usable)
+    rows = np.flatnonzero(_complete_rows(frame, omit, usable))
     if len(rows) == 0:
         raise ValueError("The data has no rows that can be used.")
-    frame = _plain(frame.iloc[rows])
+    bare = {factor.expr for term in parsed.rhs for factor in term.factors}
+    frame = _plain(frame.iloc[rows], bare)
     as_levels = _columns_in(re.findall(r"\bC\(([^,)]*)", text), frame)
     numeric = [name for name in frame if frame[name].dtype.kind in "iuf" and name not in as_levels]
     frame = frame.astype(dict.fromkeys(numeric, float))  # Integers would overflow in a power.
     context = _caller_context(text)
-    bare = {factor.expr for term in parsed.rhs for factor in term.factors}
     unknown = [
         factor.expr
         for factor in factors

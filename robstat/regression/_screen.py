@@ -1,6 +1,6 @@
 """Many candidates at once, in single precision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,13 @@ class Screen:
     def task_size(self, steps: int) -> int:
         """How many candidates make a task that is worth a thread, yet quick to interrupt."""
         return BATCH * max(int(_TASK_WORK / self.work(steps + 1) / 4), 1)
+
+    def drawing_near(self, candidate: Singles, distance: float) -> "Screen":
+        """The same screen, with subsets drawn from the rows within a distance of a candidate."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            near = np.abs(self.columns[-1] - candidate @ self.columns[:-1]) <= distance
+        pool = self.pool[near[self.pool]]
+        return replace(self, pool=pool) if len(pool) else self
 
     def _workspace(self) -> Singles:
         p, rows = self.columns.shape

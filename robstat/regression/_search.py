@@ -23,6 +23,9 @@ MAX_STARTS = 1_000_000
 # Random starts are shared among this many samples, so that one unlucky sample does no harm.
 _GROUPS = 4
 
+# With fewer rows than this to a coefficient, minima are many and clean subsets few.
+_CROWDED = 10
+
 # Beyond this many vector operations, a round of a single batch is left to the finalists.
 _ROUND_WORK = 5e7
 
@@ -119,6 +122,17 @@ class _Search:
             candidates, values = _ranked(list(self.team.map(improve, batches)), keep)
         return candidates, values
 
+    def second_wave(
+        self, screen: Screen, leaders: Singles, values: Singles
+    ) -> tuple[Singles, Singles]:
+        """Draw again, from the rows that the leader fits, so that nearly every subset is clean."""
+        clean = screen.drawing_near(leaders[0], 4 * float(values[0]))
+        count, seed = self.starts.count, self.starts.seed + self.starts.count
+        tasks = [(clean, part) for part in spans(-(-count // 2), clean.task_size(3))]
+        keep = self.schedule.rounds[0][0]
+        fresh = _ranked(list(self.team.map(partial(_first_steps, seed, 3), tasks)), keep)[0]
+        return _ranked([(leaders, values), self.compete(screen, fresh)], len(leaders))
+
     def distinct(self, betas: Floats, values: Floats, scale: float, apart: float) -> list[int]:
         """The best candidates that are not copies of a better one, nor too far behind it."""
         margin = 1.05 if self.middle is self.design else 1.25
@@ -150,6 +164,8 @@ class _Search:
             keep = self.schedule.rounds[0][0] - len(given)
             field += self.random_survivors(screen, anchor, keep)
         candidates, values = self.compete(screen, np.concatenate(field))
+        if self.starts.count and self.middle.data.n_rows < _CROWDED * self.design.p:
+            candidates, values = self.second_wave(screen, candidates, values)
         if self.schedule.generations:
             rng = task_rng(self.starts.seed, 2)
             concentrated = screen.improve(candidates[: 2 * BATCH], 10, 1.0)

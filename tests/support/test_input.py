@@ -183,3 +183,21 @@ def test_data_sets(name):
     frame, (predictors, y) = rs.datasets.load(name), rs.datasets.load_xy(name)
     assert len(predictors) == len(y) == (330 if name == "ozone" else len(frame))
     assert "Source: " in rs.datasets.describe(name)
+
+
+@pytest.mark.parametrize("formula", [False, True])
+def test_rows_of_weight_0_or_without_a_cluster_are_no_rows(formula):
+    data = DATA.assign(air=[np.nan, *X[1:, 0]])
+    model = ("y ~ air", data) if formula else (data.air, Y)
+    assert rs.fit_ls(*model, weights=np.arange(21)).n_obs == 20
+    clusters = [*range(20), None]
+    assert list(rs.fit_ls(*model, clusters=clusters, nan_policy="omit").rows) == [*range(1, 20)]
+    with pytest.raises(ValueError, match="missing label in row 20"):
+        rs.fit_ls(*model, clusters=clusters)
+
+
+def test_ordered_levels_and_dates_in_a_formula():
+    levels = pl.Series(DATA.g.tolist(), dtype=pl.Enum(["b", "z", "a"]))
+    assert rs.fit_ls("y ~ g", pl.DataFrame({"y": Y, "g": levels})).names[1:] == ("g[T.a]",)
+    with pytest.raises(ValueError, match=r"'day'.*dates"):
+        rs.fit_ls("y ~ day", DATA.assign(day=pd.date_range("2020", periods=21)))
