@@ -1,7 +1,7 @@
 """How resamples are drawn. A plan only draws; it knows nothing of the statistic."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from robstat._kernels import fitting
 from robstat._kernels.specs import aligned_rows, padded_length
-from robstat._support.containers import as_labels
+from robstat._support.containers import as_labels, check_paired, is_pandas
 from robstat._support.dataset import Dataset
 from robstat._support.options import check_count
 from robstat._support.reports import read_only
@@ -41,6 +41,9 @@ class Plan:
 
     def _check(self, n: int) -> None:
         """Require that the plan suits a sample of n rows."""
+
+    def _check_index(self, sample: Data) -> None:
+        """Require that labels and a sample, if both have a pandas index, have the same one."""
 
     def _for_fit(self, data: Dataset) -> "Plan":
         """The plan for the rows that a fit used."""
@@ -107,8 +110,11 @@ class Ordinary(Plan):
 @dataclass(frozen=True, eq=False, repr=False)
 class _Labelled(Plan):
     labels: Data
+    _indexed: Data = field(default=None, init=False)
 
     def __post_init__(self) -> None:
+        if is_pandas(self.labels):
+            object.__setattr__(self, "_indexed", self.labels.copy())
         object.__setattr__(self, "labels", read_only(as_labels(self.labels, "labels")))
 
     def __repr__(self) -> str:
@@ -133,6 +139,9 @@ class _Labelled(Plan):
                 f"The plan has {len(self.labels)} labels, but the data has {n} rows; their "
                 "lengths must be equal."
             )
+
+    def _check_index(self, sample: Data) -> None:
+        check_paired({"data": len(sample)}, {"data": sample, "the plan's labels": self._indexed})
 
     def _for_fit(self, data: Dataset) -> Self:
         return type(self)(data.align(self.labels, "The plan"))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,18 @@ from robstat._support.workers import Team, spans
 from robstat.plans import Plan
 from robstat.resampling._samples import Samples, Statistic, task_size
 
-# Past a limit on the number of replicates, this many random groups are deleted instead.
-DEFAULT_GROUPS = 500
+
+class Limit(NamedTuple):
+    """Past ``singles`` replicates, ``groups`` random groups are deleted instead."""
+
+    singles: int
+    groups: int
+
+
+def _without_gaps(codes: Indices) -> Indices:
+    """Renumber the codes from 0, without the time and memory of a sort."""
+    renumbered: Indices = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+    return renumbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +39,7 @@ class Deletions:
         plan: Plan,
         sizes: list[int],
         n_groups: int | None,
-        limit: int,
+        limit: Limit,
         rng: np.random.Generator,
     ) -> "Deletions":
         """For independent samples, laid end to end. Each is at least one stratum."""
@@ -44,25 +55,27 @@ class Deletions:
         units: Indices,
         strata: Indices,
         n_groups: int | None,
-        limit: int,
+        limit: Limit,
         rng: np.random.Generator,
     ) -> "Deletions":
         """Delete each unit in turn, or random groups of units from one stratum."""
-        _, first_rows, units = np.unique(units, return_index=True, return_inverse=True)
-        strata = np.unique(strata[first_rows], return_inverse=True)[1]
-        if n_groups is None and len(strata) <= limit:
+        units = _without_gaps(units)
+        of_unit = np.empty(units.max() + 1, np.intp)
+        of_unit[units] = _without_gaps(strata)
+        strata = of_unit
+        if n_groups is None and len(strata) <= limit.singles:
             return cls(units, strata, np.ones(len(strata)))
         if n_groups is not None and n_groups > len(strata):
             raise ValueError(f"n_groups must be from 2 to the {len(strata)} rows or clusters.")
         sizes = np.bincount(strata)
-        counts = np.round(sizes * ((n_groups or DEFAULT_GROUPS) / len(strata))).astype(np.intp)
+        counts = np.round(sizes * ((n_groups or limit.groups) / len(strata))).astype(np.intp)
         counts = np.minimum(np.maximum(counts, 2), sizes)
         order = rng.permutation(len(strata))
         order = order[np.argsort(strata[order], kind="stable")]
         groups = np.empty(len(strata), np.intp)
-        groups[order] = (np.cumsum(counts) - counts)[strata[order]] + (
-            np.arange(len(strata)) % counts[strata[order]]
-        )
+        groups[order] = np.arange(len(strata))  # Deal each stratum out like cards.
+        groups %= counts[strata]
+        groups += (np.cumsum(counts) - counts)[strata]
         return cls(groups[units], np.repeat(np.arange(len(sizes)), counts), np.ones(counts.sum()))
 
     def centred(self, replicates: Floats, usable: Flags) -> tuple[Floats, Floats]:

@@ -15,12 +15,19 @@ from robstat.exceptions import ResamplingWarning
 METHODS = ("bca", "bc", "percentile", "basic", "normal", "studentized")
 
 
-def column_sd(values: Floats) -> Floats:
-    """Standard deviations that neither overflow nor turn rounding into spread."""
+def root_sum_of_squares(values: Floats, weights: Floats) -> Floats:
+    """Along axis 0, for values whose squares might overflow or vanish."""
+    unit = np.abs(values).max(axis=0) + np.finfo(float).tiny
+    root: Floats = unit * np.sqrt(np.einsum("i,i...->...", weights, (values / unit) ** 2))
+    return root
+
+
+def column_sd(values: Floats, copies: Floats | None = None) -> Floats:
+    """Standard deviations along axis 0, which do not turn rounding into spread."""
+    copies = np.ones(len(values)) if copies is None else copies
     shifted = values - values[0]
-    unit = np.abs(shifted).max(axis=0) + np.finfo(float).tiny
-    sd: Floats = unit * (shifted / unit).std(axis=0, ddof=1)
-    return sd
+    shifted -= np.einsum("i,i...->...", copies / copies.sum(), shifted)
+    return root_sum_of_squares(shifted, copies / (copies.sum() - 1))
 
 
 def rounding_of(values: Floats) -> Floats:
@@ -43,25 +50,25 @@ class Distribution:
         """One row for each value, and one column for each probability."""
         varies = np.ptp(self.replicates, axis=0) > rounding_of(self.estimate)
         levels = np.tile(probabilities, (len(self.estimate), 1))
+        center = self.estimate[:, None]
         if method == "normal":
             stderr = self.shrinkage * column_sd(self.replicates)
-            offsets = stderr[:, None] * scipy.special.ndtri(levels)
+            endpoints = center + stderr[:, None] * scipy.special.ndtri(levels)
         elif method == "studentized":
-            offsets = self._studentized(levels, varies)
+            endpoints = center + self._studentized(levels, varies)
+        elif method == "basic":
+            quantiles = self._quantiles(self.replicates, 1 - levels, varies)
+            endpoints = center - self.shrinkage * (quantiles - center)
         else:
             if method in ("bc", "bca"):
                 levels = self._corrected(levels, varies, accelerate=method == "bca")
-            deviations = self.shrinkage * (self.replicates - self.estimate)
-            if method == "basic":
-                offsets = -self._quantiles(deviations, 1 - levels, varies)
-            else:
-                offsets = self._quantiles(deviations, levels, varies)
+            # In this form a small quantile keeps its digits beside a huge estimate.
+            quantiles = self._quantiles(self.replicates, levels, varies)
+            endpoints = self.shrinkage * quantiles + (1 - self.shrinkage) * center
         self._warn_of(
             ~varies, "Every resample gave the same {}, so its interval is a single point."
         )
-        offsets[~varies] = 0
-        endpoints: Floats = self.estimate[:, None] + offsets
-        return endpoints
+        return np.where(varies[:, None], endpoints, center)
 
     def _warn_of(self, values: Flags, message: str) -> None:
         if values.any():

@@ -11,6 +11,7 @@ from robstat._support import containers
 from robstat._support.options import check_flag
 from robstat._support.types import Data, Floats, Indices
 from robstat._support.workers import checkpoint
+from robstat.plans import Clusters, MOutOfN, Plan, Stratified
 
 # A task holds about this many values at once, and at most this many resamples.
 _TASK_VALUES = 2**18
@@ -20,6 +21,22 @@ _TASK_RESAMPLES = 50
 def task_size(values_each: int) -> int:
     """The resamples in one task. It depends on the data alone, and so do the seeded results."""
     return max(1, min(_TASK_RESAMPLES, _TASK_VALUES // max(values_each, 1)))
+
+
+def _own_sample(data: Data) -> Any:
+    """A copy in double precision, since the jackknife multiplies rounding errors by n."""
+    sample = containers.own_rows(data, "data")
+    if containers.is_pandas(sample) and sample.ndim == 2:
+        single = [name for name, dtype in sample.dtypes.items() if dtype == np.float32]
+        return sample.astype(dict.fromkeys(single, np.float64)) if single else sample
+    dtype = getattr(sample, "dtype", None)
+    if not isinstance(dtype, np.dtype):
+        return sample
+    if dtype.kind == "O" and isinstance(sample, np.ndarray):
+        missing = [containers.is_missing(entry) for entry in sample.flat]
+        if any(missing) and not any(isinstance(entry, str) for entry in sample.flat):
+            return containers.as_floats(sample, "data")  # As NaN, which statistics understand.
+    return sample.astype(np.float64) if dtype.kind == "f" and dtype.itemsize < 8 else sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +52,7 @@ class Samples:
         """Check and copy the ``data`` argument."""
         as_tuple = isinstance(data, tuple) and not all(map(np.isscalar, data))
         given = data if as_tuple else (data,)
-        parts = tuple(containers.own_rows(part, "data") for part in given)
+        parts = tuple(_own_sample(part) for part in given)
         if min(map(len, parts)) < 2:
             raise ValueError(
                 f"Each sample in data needs at least 2 rows; got {min(map(len, parts))}."
@@ -55,6 +72,17 @@ class Samples:
         """The size of the data."""
         return sum(int(np.prod(part.shape)) for part in self.parts)
 
+    def check(self, plan: Plan) -> None:
+        """Require that the plan suits these samples."""
+        if not self.paired and isinstance(plan, Stratified | Clusters | MOutOfN):
+            raise ValueError(
+                f"A {type(plan).__name__} plan describes one set of rows. Pass one sample, or "
+                "several with paired=True."
+            )
+        for part in self.parts:
+            plan._check(len(part))
+            plan._check_index(part)
+
     def copy(self) -> "Samples":
         """A copy that the user's function is free to change."""
         return replace(self, parts=deepcopy(self.parts))
@@ -72,7 +100,8 @@ class Samples:
 
 
 def _rows_last(part: Any) -> np.ndarray[Any, Any]:
-    return np.moveaxis(np.asarray(part), 0, -1)
+    values: np.ndarray[Any, Any] = np.asanyarray(part)  # A masked array keeps its mask.
+    return np.moveaxis(values, 0, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +112,7 @@ class Statistic:
     vectorized: bool
     name: str = "statistic"
     shape: tuple[int, ...] | None = None
+    index: Any = None  # The labels of its values, if it returns a pandas series.
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -99,6 +129,10 @@ class Statistic:
     def _numbers(self, value: Any, shape: tuple[int, ...] | None) -> Floats:
         if value is None:
             raise TypeError(f"{self.name} returned None; it must return one or more numbers.")
+        if self.index is not None and containers.is_pandas(value) and value.index.is_unique:
+            # A resample can reorder the labels of a count or a group mean, or lose one.
+            known = not value.index.equals(self.index) and value.index.isin(self.index).all()
+            value = value.reindex(self.index) if known else value
         values = containers.as_floats(value, f"The value of {self.name}")
         if shape is not None and values.shape != shape:
             hint = " With vectorized=True it must reduce along `axis`." * self.vectorized
@@ -132,7 +166,10 @@ class Statistic:
             )
         labelled = containers.is_pandas(value) and values.ndim == 1
         names = tuple(map(str, value.index)) if labelled else None
-        return replace(self, shape=values.shape), Estimate(values, names)
+        # An unnamed index of integers holds row numbers, as after nlargest, and no labels.
+        row_numbers = labelled and value.index.name is None and value.index.dtype.kind in "iu"
+        index = value.index if labelled and value.index.is_unique and not row_numbers else None
+        return replace(self, shape=values.shape, index=index), Estimate(values, names)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,15 +15,15 @@ from robstat._support.seeds import draw_seed, task_rng
 from robstat._support.types import Data, Floats, Rng, Workers
 from robstat._support.workers import Team, spans
 from robstat.plans import Plan
-from robstat.resampling._deletions import Deletions, acceleration, leave_out
+from robstat.resampling._deletions import Deletions, Limit, acceleration, leave_out
 from robstat.resampling._intervals import column_sd, rounding_of
 from robstat.resampling._samples import Samples, Statistic, task_size
 from robstat.resampling.result import Acceleration, BootstrapResult, collect
 
 __all__ = ["bootstrap"]
 
-# For BCa, rows are left out singly up to this many, and in random groups beyond.
-_MOST_DELETIONS = 2_000
+# With 200 groups, BCa's endpoints are off by a hundredth of a standard error.
+_DELETIONS = Limit(singles=2_000, groups=200)
 
 
 def _weights_keyword(weights: list[Floats]) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class Resampler:
 
 def _jackknife_acceleration(resampler: Resampler, workers: Workers) -> Floats:
     samples, rng = resampler.samples, task_rng(resampler.seed)
-    deletions = Deletions.of(resampler.plan, samples.sizes, None, _MOST_DELETIONS, rng)
+    deletions = Deletions.of(resampler.plan, samples.sizes, None, _DELETIONS, rng)
     with Team(workers) as team:
         replicates = leave_out(samples, resampler.statistic, deletions, team)
     usable = finite_rows(replicates)
@@ -119,18 +119,6 @@ def without_acceleration(plan: Plan) -> str | None:
         f"BCa has no meaning under a {type(plan).__name__} plan, which the jackknife cannot "
         "follow. Use method='percentile', 'bc', 'basic' or 'normal'."
     )
-
-
-def _resampled_share(plan: Plan, samples: Samples) -> float:
-    sizes = samples.sizes
-    if len(sizes) > 1 and isinstance(plan, plans.Stratified | plans.Clusters | plans.MOutOfN):
-        raise ValueError(
-            f"A {type(plan).__name__} plan describes one set of rows. Pass one sample, or several "
-            "with paired=True."
-        )
-    for n in sizes:
-        plan._check(n)
-    return plan._size(sizes[0]) / sizes[0]
 
 
 @shared_docs
@@ -158,7 +146,8 @@ def bootstrap(
     data : array_like, data frame, or tuple of them
         One sample, whose rows are resampled; or a tuple, with one argument of `statistic` each.
     statistic : callable
-        Returns a number or an array. Where it is NaN, the resample is counted and left out.
+        Returns a number or an array. Where it is NaN, the resample is counted and left out. The
+        entries of a pandas series are matched by label, and one that is absent counts as NaN.
     n_resamples : int
         The number of resamples.
     plan : Plan, optional
@@ -193,7 +182,8 @@ def bootstrap(
     """
     check_count("n_resamples", n_resamples, 2)
     samples, plan = Samples.of(data, paired), plans._checked(plan)
-    share = _resampled_share(plan, samples)
+    samples.check(plan)
+    share = plan._size(samples.sizes[0]) / samples.sizes[0]
     keywords = {}
     if isinstance(plan, plans.Bayesian):
         if studentize is not None:

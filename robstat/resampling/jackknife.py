@@ -21,14 +21,15 @@ from robstat.exceptions import ResamplingWarning
 from robstat.plans import Plan
 from robstat.regression._refit import refit_coef
 from robstat.regression.fit import RegressionFit
-from robstat.resampling._deletions import Deletions, leave_out
+from robstat.resampling._deletions import Deletions, Limit, leave_out
+from robstat.resampling._intervals import root_sum_of_squares
 from robstat.resampling._samples import Estimate, Samples, Statistic
 
 __all__ = ["JackknifeResult", "jackknife"]
 
 # Deleting each of more rows than this would take quadratic time that nobody asked for.
-_MOST_DELETIONS = 20_000
-_MOST_REFITS = 2_000
+_DELETIONS = Limit(singles=20_000, groups=500)
+_REFITS = Limit(singles=2_000, groups=500)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +70,7 @@ class FitDeletions:
     deletions: Deletions
     owners: Indices  # The row behind each entry of ``deletions.groups``.
     masses: Floats  # The weight that each entry takes from its row.
+    stretch: Floats | float = 1.0  # Makes up for deletions that weigh less than a whole row.
 
     @classmethod
     def of(
@@ -78,15 +80,23 @@ class FitDeletions:
         n, rows = data.n_rows, np.arange(data.n_rows)
         weights = np.ones(n) if data.weights is None else data.weights
         if data.weights is None or isinstance(plan, plans.Clusters | plans.Blocks):
-            return cls(data, Deletions.of(plan, [n], n_groups, _MOST_REFITS, rng), rows, weights)
+            return cls(data, Deletions.of(plan, [n], n_groups, _REFITS, rng), rows, weights)
+        if n_groups is None and n <= _REFITS.singles:
+            masses = np.minimum(weights, 1)
+            return cls(data, Deletions(rows, plan._strata(n), weights), rows, masses, 1 / masses)
         copies = np.ceil(weights)
-        if n_groups is None and n <= _MOST_REFITS:
-            return cls(data, Deletions(rows, plan._strata(n), copies), rows, weights / copies)
         check_memory("the sum of weights", int(copies.sum()), 8)
         owners = np.repeat(rows, copies.astype(np.intp))
         units, strata = np.arange(len(owners)), plan._strata(n)[owners]
-        deletions = Deletions.grouped(units, strata, n_groups, _MOST_REFITS, rng)
-        return cls(data, deletions, owners, (weights / copies)[owners])
+        deletions = Deletions.grouped(units, strata, n_groups, _REFITS, rng)
+        masses = (weights / copies)[owners]
+        return cls(data, deletions, owners, masses, float(masses.sum() / (masses @ masses)) ** 0.5)
+
+    def as_whole_rows(self, replicates: Floats, estimate: Floats) -> Floats:
+        """The replicates, moved as far as they would be if no weight were a fraction."""
+        extra = np.reshape(self.stretch - 1, (-1,) + (1,) * estimate.ndim)
+        moved: Floats = replicates + extra * (replicates - estimate)
+        return moved
 
     def _evaluate(self, function: Callable[[Dataset], Floats], batch: range) -> list[Floats]:
         data, values = self.data, []
@@ -119,14 +129,19 @@ def _summarize(estimate: Estimate, replicates: Floats, deletions: Deletions) -> 
     deviations, sizes = deletions.centred(replicates, usable)
     shares = deletions.copies[usable] * (sizes - 1) / sizes
     value = estimate.values.ravel()
+    if (replicates[usable] == value).all():
+        message = (
+            "No deletion changes the statistic, as for a median of tied data, so the jackknife's "
+            "standard error is 0. Unless the data is constant, use bootstrap."
+        )
+        warn(ResamplingWarning(message))
     pseudovalues = np.full_like(replicates, np.nan)
     pseudovalues[usable] = value + (sizes[:, None] - 1) * (value - replicates[usable])
-    unit = np.abs(deviations).max(axis=0) + np.finfo(float).tiny
     return JackknifeResult(
         estimate=estimate.shaped(value),
         replicates=estimate.shaped(replicates),
         bias=estimate.shaped(shares @ (replicates[usable] - value)),
-        stderr=estimate.shaped(unit * np.sqrt(shares @ (deviations / unit) ** 2)),
+        stderr=estimate.shaped(root_sum_of_squares(deviations, shares)),
         pseudovalues=estimate.shaped(pseudovalues),
         names=estimate.names,
         n_failed=n_failed,
@@ -199,14 +214,14 @@ def jackknife(
                 data._data, plans._of_fit(plan, data._data), n_groups, generator
             )
             replicates = planned.replicates(partial(refit_coef, data._estimator), team)
+            replicates = planned.as_whole_rows(replicates, data.coef)
             return _summarize(Estimate(data.coef, data.names), replicates, planned.deletions)
 
         if statistic is None:
             raise TypeError("statistic is needed, unless data is a RegressionFit.")
         samples, plan = Samples.of(data, paired), plans._checked(plan)
-        for n in samples.sizes:
-            plan._check(n)
+        samples.check(plan)
         checked, estimate = Statistic(statistic, vectorized).first_call(samples)
-        deletions = Deletions.of(plan, samples.sizes, n_groups, _MOST_DELETIONS, generator)
+        deletions = Deletions.of(plan, samples.sizes, n_groups, _DELETIONS, generator)
         check_memory("n_groups", len(deletions.strata), estimate.values.size)
         return _summarize(estimate, leave_out(samples, checked, deletions, team), deletions)

@@ -25,6 +25,7 @@ from robstat.losses._lookup import family_of
 from robstat.plans import Ordinary
 from robstat.regression._descent import Stopping
 from robstat.regression.m import MEstimator, Start, m_estimator
+from robstat.resampling._intervals import column_sd, root_sum_of_squares
 from robstat.resampling.jackknife import FitDeletions
 
 __all__ = ["TuningProfile", "tune_loss"]
@@ -77,6 +78,11 @@ class TuningProfile(Result):
 
 
 def _family(loss: str | Callable[[float], Loss]) -> Callable[[float], Loss]:
+    if isinstance(loss, Loss):
+        raise TypeError(
+            f"loss must be a name or class, such as {type(loss).__name__}, since constants "
+            f"supplies its constant; got {loss!r}."
+        )
     family: Any = loss if callable(loss) else family_of(loss)
     if family is Hampel:
         return lambda k: Hampel(k, 2 * k, 3 * k)
@@ -154,6 +160,8 @@ def tune_loss(
     >>> rs.tune_loss(X, y, loss="eilers", constants=[1, 10, 40], scale=1.0).best
     1.0
     """
+    if not np.iterable(constants):
+        raise TypeError(f"constants must be a sequence of candidates; got {constants!r}.")
     candidates = as_vector(list(constants), "constants")
     if len(candidates) == 0:
         raise ValueError("constants must hold at least one candidate.")
@@ -164,32 +172,35 @@ def tune_loss(
     estimators = [m_estimator(data, made, scale, start, Stopping()) for made in losses]
     with Team(workers) as team:
         full = _fit_all(estimators, data)
+        if data.n <= data.p + 1:
+            raise ValueError(
+                f"To jackknife {data.p} coefficients takes at least {data.p + 2} rows."
+            )
         planned = FitDeletions.of(data, Ordinary(), None, task_rng(0))
         replicates = planned.replicates(partial(_fit_reduced, estimators), team)
 
     usable = np.isfinite(replicates).all(axis=(1, 2))
     if not usable.all():
         warn(ResamplingWarning(f"{np.sum(~usable)} deletions left the design singular."))
+    values = planned.as_whole_rows(replicates[:, :, :-1], full[:, :-1])[usable]
     replicates, copies = replicates[usable], planned.deletions.copies[usable]
     converged = (full[:, -1] == 1) & replicates[:, :, -1].all(axis=0)
     if not converged.all():
         warn(
             ConvergenceWarning(f"Some fits did not converge at {listing(candidates[~converged])}.")
         )
-    values = replicates[:, :, :-1]
-    deviations = values - np.average(values, axis=0, weights=copies)
-    sd = np.sqrt(np.tensordot(copies, deviations**2, 1) / (copies.sum() - 1))
+    sd = column_sd(values, copies)
     spreads = build_design(data).frame.spread[:-1]
     slopes = sd[:, data.intercept :] * spreads if len(spreads) else sd
-    variance = np.sum(slopes**2, axis=1)
-    best = int(np.argmin(variance))
+    total = root_sum_of_squares(slopes.T, np.ones(slopes.shape[1]))
+    best = int(np.argmin(total))
     return TuningProfile(
         constants=candidates,
         coef=full[:, :-1],
         sd=sd,
         mad=np.apply_along_axis(raw_mad, 0, values, copies),
         names=data.names,
-        variance=variance,
+        variance=total**2,
         best=float(candidates[best]),
         loss=losses[best],
         converged=converged,

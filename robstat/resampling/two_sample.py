@@ -120,6 +120,8 @@ def bootstrap_test(
     with Team(workers, progress) as team:
         null = Resampler(shifted, function, Ordinary(), draw_seed(rng)).run(n_resamples, team)[0]
     null = null[~np.isnan(null)]
+    if len(null) == 0:
+        raise ValueError("Every resample gave NaN, so there is no p-value. Check the statistic.")
     if len(null) < n_resamples:
         message = (
             f"{n_resamples - len(null)} of {n_resamples} resamples gave NaN, and are left out."
