@@ -11,7 +11,7 @@ from robstat._support.order import standard_error
 from robstat._support.types import Floats, Indices
 from robstat._support.workers import Team, spans
 from robstat.prediction._learners import FastLearner, Learner
-from robstat.prediction._score import Score
+from robstat.prediction._score import Score, gap
 from robstat.prediction._splits import Scheme, Split
 from robstat.prediction.result import PredictionError
 
@@ -100,7 +100,8 @@ class Folding:
         if self.adjust:
             masses = np.ones(len(rows)) if weights is None else weights[rows]
             sizes = np.add.reduceat(masses, bounds[:-1]).reshape(len(per_repeat), -1, 1)
-            per_repeat -= (sizes * on_all.reshape(*sizes.shape[:2], -1)).sum(1) / sizes.sum(1)
+            everywhere = (sizes * on_all.reshape(*sizes.shape[:2], -1)).sum(1) / sizes.sum(1)
+            per_repeat = gap(per_repeat, everywhere)
         return Block(per_repeat, np.concatenate(stderr), n_singular, totals)
 
     def _whole_block(self, block: range) -> Block:

@@ -94,6 +94,11 @@ class Score:
         return PredictionError(*numbers, method=method, n_singular=n_singular)  # type: ignore[misc]
 
 
+def gap(first: Floats, second: Floats) -> Floats:
+    """The difference of two mean errors; infinite, not NaN, if the first has overflowed."""
+    return first - np.where(np.isinf(first) | np.isinf(second), 0, second)
+
+
 def rejected_share(t: Floats, weights: Floats | None) -> float:
     """The share of rows whose standardised residuals mark them as gross outliers."""
     return float(np.average(np.abs(t) > REJECTION_CUTOFF, weights=weights))

@@ -6,12 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from robstat._support.containers import as_labels
+from robstat._support.containers import as_labels, check_paired
 from robstat._support.options import check_count, check_memory, check_number
 from robstat._support.seeds import draw_seed, task_rng
 from robstat._support.types import Data, Flags, Indices, Rng
 from robstat._support.workers import spans
 from robstat.resampling._samples import task_size
+
+_LEAVE_ONE_OUT = "leave-one-out cross-validation"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ class Scheme:
     @property
     def leaves_one_out(self) -> bool:
         """Whether fold i is row i."""
-        return self.name == "leave-one-out cross-validation"
+        return self.name == _LEAVE_ONE_OUT
 
     @property
     def blocks(self) -> list[range]:
@@ -151,7 +153,10 @@ def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng) -> Scheme:
             raise ValueError(
                 f"folds must be a count, 'loo', an array of labels or a splitter; got {folds!r}."
             )
-        return Scheme("leave-one-out cross-validation", 1, n, n, (Split.by_labels(np.arange(n)),))
+        units, clusters = _units(rows)
+        name = _LEAVE_ONE_OUT + " by cluster" * (clusters is not None)
+        split = Split.by_labels(np.arange(n) if clusters is None else clusters)
+        return Scheme(name, 1, units, n, (split,))
     if isinstance(folds, Real) or folds is None:
         units = _units(rows)[0]
         k = check_count("folds", folds, 2, units)
@@ -160,6 +165,7 @@ def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng) -> Scheme:
         )
     if hasattr(folds, "split"):
         return _from_splitter(folds, rows)
+    check_paired({"y": n}, {"X": rows.X, "y": getattr(rows, "given_y", None), "folds": folds})
     labels = np.unique(rows.align(as_labels(folds, "folds"), "folds"), return_inverse=True)[1]
     split = Split.by_labels(labels)
     if split.n_folds < 2:

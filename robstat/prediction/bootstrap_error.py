@@ -13,7 +13,7 @@ from robstat._support.seeds import draw_seed, task_rng
 from robstat._support.types import Data, Floats, Rng, Workers
 from robstat._support.workers import Team, spans
 from robstat.prediction._learners import FastLearner, Learner, as_learner
-from robstat.prediction._score import ErrorFunction, Score, Trim, warn_of_doubts
+from robstat.prediction._score import ErrorFunction, Score, Trim, gap, warn_of_doubts
 from robstat.prediction.result import PredictionError
 from robstat.resampling._fast import Draws
 from robstat.resampling._samples import task_size
@@ -74,7 +74,7 @@ class BootstrapScoring:
         else:
             values = score.mean(errors, learner.weights)
         if self.method == "optimism":
-            values -= np.array([*map(self._mean_by_weight, errors, counts)])
+            values = gap(values, np.array([*map(self._mean_by_weight, errors, counts)]))
         totals = (np.where(shares > 0, errors, 0) * shares).sum(axis=0), shares.sum(axis=0)
         return values, np.array(totals), n_singular
 
@@ -121,8 +121,9 @@ class BootstrapScoring:
             influence = own * score.influence(own_errors[seen], weights)[1] + other * influence
         if self.method == ".632+":
             gamma = self._no_information(fitted)
-            excess = np.maximum(np.minimum(resampled, gamma) - apparent, 0)
-            rate = np.divide(excess, gamma - apparent, np.zeros_like(excess), where=excess > 0)
+            excess = np.maximum(gap(np.minimum(resampled, gamma), apparent), 0)
+            overfits = (excess > 0) & np.isfinite(excess)
+            rate = np.divide(excess, gap(gamma, apparent), np.ones_like(excess), where=overfits)
             offset = offset + excess * own * other * rate / (1 - own * rate)
 
         how = ", fast and robust" if fast and learner.how else learner.how
