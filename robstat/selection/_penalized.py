@@ -39,9 +39,19 @@ class _ActiveSetSolver:
         self.coef = np.zeros(len(problem.r))
         self.signs: dict[int, float] = {}
         self.added = 0.0
+        self._slots: dict[int, int] = {}  # Where each predictor that ever entered is in `_rows`.
+        self._rows = np.zeros((8, len(problem.r)))
+
+    def _enter(self, j: int, sign: float) -> None:
+        self.signs[j] = sign
+        if j not in self._slots:
+            self._slots[j] = slot = len(self._slots)
+            if slot == len(self._rows):
+                self._rows = np.concatenate([self._rows, np.zeros_like(self._rows[: slot // 2])])
+            self._rows[slot] = self.problem.column(j)
 
     def _target(self, members: list[int], l1: float, l2: float) -> Floats:
-        R = np.array([self.problem.column(j)[members] for j in members])
+        R = self._rows[np.ix_([self._slots[j] for j in members], members)]
         rhs = self.problem.r[members] - l1 * np.array([self.signs[j] for j in members])
         ridge = l2 + self.added
         try:
@@ -74,14 +84,14 @@ class _ActiveSetSolver:
         while True:
             checkpoint()
             self._settle(l1, l2)
-            c = self.problem.r - sum(self.coef[j] * self.problem.column(j) for j in self.signs)
+            c = self.problem.r - self.coef[list(self._slots)] @ self._rows[: len(self._slots)]
             c[list(self.signs)] = 0
             j = int(np.argmax(np.abs(c)))
             state = frozenset(self.signs.items()), self.added  # It recurs only through rounding.
             if abs(c[j]) <= l1 + 1e-12 or state in visited:
                 return self.coef.copy()
             visited.add(state)
-            self.signs[j] = float(np.sign(c[j]))
+            self._enter(j, float(np.sign(c[j])))
 
 
 def elastic_net_path(problem: Problem, penalties: Floats, l1_ratio: float) -> tuple[Floats, Floats]:

@@ -1,8 +1,7 @@
 """From the ``criterion`` argument to a function that scores a subset of the terms."""
 
-import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ from robstat import criteria
 from robstat._support.collinearity import CollinearityError
 from robstat._support.dataset import Dataset
 from robstat._support.design import Design, build_design
-from robstat._support.options import check_choice, check_count, check_flag, check_number, listing
+from robstat._support.options import check_choice, check_count, check_flag, check_number
 from robstat._support.seeds import draw_seed
 from robstat._support.workers import SERIAL
 from robstat.criteria import _classical, _robust
@@ -26,6 +25,7 @@ from robstat.regression._assemble import assemble
 from robstat.regression._solution import Estimator, Solution
 from robstat.regression._submodels import check_same_rows
 from robstat.regression.fit import RegressionFit, require_fit
+from robstat.selection._keywords import check_keywords
 
 Criterion = Callable[[Solution], float]
 
@@ -56,24 +56,12 @@ def criterion_name(criterion: str | Callable[..., float]) -> str | None:
     return criterion
 
 
-def check_keywords(argument: str, given: Any, function: Callable[..., Any]) -> dict[str, Any]:
-    """Require a dict of the function's keyword-only arguments."""
-    if not isinstance(given or {}, Mapping):
-        raise TypeError(f"{argument} must be a dict of keywords; got {given!r}.")
-    parameters = inspect.signature(function).parameters.values()
-    allowed = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    unknown = [key for key in given or {} if key not in allowed]
-    if unknown:
-        takes = f"takes {listing(allowed, 20)}" if allowed else "takes no keywords"
-        raise ValueError(f"{argument} holds {listing(unknown)}, but here it {takes}.")
-    return dict(given or {})
-
-
 def _require_scale(solution: Solution) -> Solution:
     if solution.on_fit is not None:
+        cure = " If ties are the cause, pass fit_options={'breakdown': 0.25}."
         raise ValueError(
-            "Models cannot be compared here: one is an exact fit, whose scale is 0. If ties are "
-            "the cause, pass fit_options={'breakdown': 0.25}."
+            "Models cannot be compared here: one is an exact fit, whose scale is 0."
+            + cure * (solution.method != "LS")
         )
     return solution
 
@@ -82,10 +70,12 @@ def _cross_validated(
     estimator: Estimator,
     scheme: Scheme,
     score: Score,
-    options: tuple[bool, int, bool],
     solution: Solution,
+    *,
+    fast: bool,
+    steps: int,
+    adjust: bool,
 ) -> float:
-    fast, steps, adjust = options
     learner = fit_learner(_require_scale(solution), estimator, fast, steps)
     return float(Folding(learner, scheme, score, adjust).run(SERIAL)[0].estimate)
 
@@ -94,12 +84,15 @@ def _bootstrapped(
     estimator: Estimator,
     seed: int,
     score: Score,
-    options: tuple[bool, int, bool],
     solution: Solution,
+    *,
+    method: str,
+    fast: bool,
+    n_resamples: int,
+    pool: bool,
 ) -> float:
-    fast, n_resamples, pool = options
     learner = fit_learner(_require_scale(solution), estimator, fast)
-    scoring = BootstrapScoring.of(learner, score, ".632", seed)
+    scoring = BootstrapScoring.of(learner, score, method, seed)
     return float(scoring.run(n_resamples, pool, SERIAL).estimate)
 
 
@@ -157,13 +150,20 @@ class Setting:
         rng: Any = None,
     ) -> Criterion:
         scheme = fold_scheme(folds, repeats, self.data, self.seed if rng is None else rng)
-        fast, adjust = not check_flag("refit", refit), check_flag("adjust", adjust)
-        options = fast, check_count("steps", steps, 0, 2), adjust
-        return partial(_cross_validated, self.estimator, scheme, self._score(trim, error), options)
+        return partial(
+            _cross_validated,
+            self.estimator,
+            scheme,
+            self._score(trim, error),
+            fast=not check_flag("refit", refit),
+            steps=check_count("steps", steps, 0, 2),
+            adjust=check_flag("adjust", adjust),
+        )
 
     def _632(
         self,
         *,
+        method: str = ".632",
         n_resamples: int = 250,
         pool: bool = True,
         refit: bool = False,
@@ -171,9 +171,17 @@ class Setting:
         error: ErrorFunction = "squared",
         rng: Any = None,
     ) -> Criterion:
-        options = not check_flag("refit", refit), n_resamples, check_flag("pool", pool)
         seed = draw_seed(self.seed if rng is None else rng)
-        return partial(_bootstrapped, self.estimator, seed, self._score(trim, error), options)
+        return partial(
+            _bootstrapped,
+            self.estimator,
+            seed,
+            self._score(trim, error),
+            method=method,
+            fast=not check_flag("refit", refit),
+            n_resamples=n_resamples,
+            pool=check_flag("pool", pool),
+        )
 
     def criterion(self, criterion: str | Callable[..., float], options: Any) -> Criterion:
         """The score of a solution, on resamples that are the same for every model."""

@@ -1,7 +1,7 @@
 """Putting many predictors in order of importance."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -15,8 +15,8 @@ from robstat._support.seeds import draw_seed, task_rng
 from robstat._support.types import Data, Floats, Indices, NanPolicy, Rng, Workers
 from robstat._support.workers import Team
 from robstat.selection._greedy import ORDERINGS
+from robstat.selection._keywords import check_keywords
 from robstat.selection._problem import Problem
-from robstat.selection._scoring import check_keywords
 
 __all__ = ["PredictorOrder", "sequence_predictors"]
 
@@ -72,7 +72,9 @@ class _Sequencer:
 
     def __call__(self, resample: int) -> list[int]:
         rows = task_rng(self.seed, resample).integers(self.data.n_rows, size=self.data.n_rows)
-        return self.order(Problem.of(self.data, self.correlation, rows))
+        # Ranks just past the last place wanted still tell near misses from noise.
+        deeper = replace(self, size=self.size and 2 * self.size)
+        return deeper.order(Problem.of(self.data, self.correlation, rows))
 
 
 def term_indices(
@@ -84,6 +86,8 @@ def term_indices(
         terms = (
             terms.names if set(terms.names) <= set(names) or data.named else terms.indices.tolist()
         )
+    if not isinstance(terms, Iterable | Integral):
+        raise TypeError(f"{argument} must hold names or positions of predictors; got {terms!r}.")
     indices = []
     for term in [terms] if isinstance(terms, str | Integral) else terms:
         if isinstance(term, str) and term not in names:
@@ -140,8 +144,9 @@ def sequence_predictors(
         How many predictors to order. By default as many as the rows allow, but forward selection
         stops at the first that fails a partial F test. Stepwise always stops there.
     n_resamples : int
-        If not 0, order this many bootstrap resamples and sort by mean rank; 50 is usual. A
-        predictor that a resample did not reach ranks just after its last.
+        If not 0, order this many bootstrap resamples and sort by mean rank; 50 is usual. Each
+        is followed to twice `size`, and a predictor that it did not reach ranks just after its
+        last. The order is steadier but not always better: a resample can repeat an outlier.
     options : dict, optional
         For forward and stepwise, the ``level`` of the F test (0.95); for stepwise, the
         ``level_to_stay`` (0.9). For stagewise and boosting, ``step`` (0.002 and 0.1) and
@@ -182,9 +187,8 @@ def sequence_predictors(
                 totals += len(resampled) + 1
                 totals[resampled] -= np.arange(len(resampled), 0, -1)
                 reached[resampled] = 1
-            order = [j for j in np.argsort(totals, kind="stable").tolist() if reached[j]][
-                : len(order)
-            ]
+            by_rank = [j for j in np.argsort(totals, kind="stable").tolist() if reached[j]]
+            order = by_rank[: len(order)]
             ranks = totals[order] / n_resamples
             description += f", averaged over {n_resamples} resamples"
     names = tuple(data.term_names[k] for k in order)

@@ -26,6 +26,7 @@ from robstat.regression.fit import RegressionFit
 from robstat.regression.ls import fit_ls, least_squares
 from robstat.regression.mm import fit_mm, mm_estimator
 from robstat.selection import _scoring
+from robstat.selection._keywords import check_keywords
 from robstat.selection._searches import SEARCHES, Model, Space
 from robstat.selection.sequencing import PredictorOrder, screen_terms, term_indices
 
@@ -90,7 +91,7 @@ class Selection(Result):
 def _read(
     X: Data, y: Data, classical: bool, fit_options: Any, seed: int
 ) -> tuple[Dataset, Estimator, str]:
-    options = _scoring.check_keywords("fit_options", fit_options, fit_ls if classical else fit_mm)
+    options = check_keywords("fit_options", fit_options, fit_ls if classical else fit_mm)
     options.pop("workers", None)  # The models share the workers.
     of_data = {
         k: options.pop(k)
@@ -200,7 +201,7 @@ def select_model(
     name = _scoring.criterion_name(criterion)
     check_choice("search", search, SEARCHES)
     # A whole number is passed on as it is, so that the criteria called by hand give these scores.
-    seed = rng if type(rng) is int else draw_seed(rng)
+    seed = int(rng) if isinstance(rng, int | np.integer) and rng >= 0 else draw_seed(rng)
     data, estimator, covariance = _read(X, y, name in _scoring.CLASSICAL, fit_options, seed)
     offered = list(range(len(data.terms))) if screen is None else screen_terms(data, screen)
     space = _space(data, offered, term_indices(data, keep, "keep"), min_size, max_size)
