@@ -16,7 +16,9 @@ MARKUP = "<b>x</b>"
 
 
 def fit_by(estimator, *data, **options):
-    return getattr(rs, f"fit_{estimator}")(*data, **options)
+    # These small problems are refitted thousands of times, and need few random starts.
+    search = {"n_starts": 30} if estimator in ("lts", "lms", "tau") else {}
+    return getattr(rs, f"fit_{estimator}")(*data, **search | options)
 
 
 def linear_data(n=60, p=2, seed=0, outliers=0):

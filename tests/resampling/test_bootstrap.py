@@ -105,9 +105,8 @@ def test_nested_studentizing_is_near_the_formula():
 def test_every_plan_with_every_method(plan):
     x = np.random.default_rng(0).standard_normal(200)
     bayesian = isinstance(plan, plans.Bayesian)
-    result = rs.bootstrap(
-        x, np.average, plan=plan, studentize=None if bayesian else 20, n_resamples=400, rng=0
-    )
+    options = {"studentize": None if bayesian else 20, "n_resamples": 400, "vectorized": True}
+    result = rs.bootstrap(x, np.average, plan=plan, rng=0, **options)
     refused = {plans.Bayesian: ["bca", "studentized"], plans.Parametric: ["bca"]}
     for method in METHODS:
         if method in refused.get(type(plan), []):

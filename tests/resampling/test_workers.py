@@ -72,7 +72,7 @@ def test_the_users_exception_arrives_intact(workers):
 
 def test_the_data_does_not_travel_with_each_resample(workers):
     statistic = CountedMean()
-    rs.bootstrap(np.arange(20_000.0), statistic, n_resamples=2000, workers=workers)
+    rs.bootstrap(np.arange(2000.0), statistic, n_resamples=2000, workers=workers)
     # Dask also pickles a task to name it.
     assert (statistic.journeys == 0) if workers == 2 else (0 < statistic.journeys < 200)
 
