@@ -20,7 +20,7 @@ read_problem <- function(k) {
   values <- matrix(readBin(file, "double", prod(shape)), shape[1])
   list(X = values[, -shape[2], drop = FALSE], y = values[, shape[2]])
 }
-median_seconds <- function(call, budget = 2) {
+median_seconds <- function(call, budget = 1) {
   times <- c()
   while (length(times) < 3 || (sum(times) < budget && length(times) < 200)) {
     start <- Sys.time()

@@ -6,6 +6,7 @@ import warnings
 from threadpoolctl import threadpool_limits
 
 import calibration
+import latency
 import published
 import quality
 import robstat as rs
@@ -24,6 +25,7 @@ BENCHMARKS = {
     "rows": scaling.rows,
     "threads": scaling.threads,
     "gram": scaling.gram,
+    "latency": latency.latency,
     "calibration": calibration.estimators,
     "intervals": calibration.intervals,
     "published": published.tables,

@@ -18,7 +18,12 @@ def _against_r(estimator, call, name):
     ratios = []
     for n, p in workloads.SPEED_SIZES:
         X, y = workloads.bad_leverage(n, p)
-        ours, theirs = seconds(partial(estimator, X, y)), r_seconds(call, X, y)
+        # Taking turns evens out a machine whose speed drifts.
+        turns = [
+            (seconds(partial(estimator, X, y), 0.7), r_seconds(call, X, y))
+            for _ in range(3 if n * p < 100_000 else 1)
+        ]
+        ours, theirs = np.median(turns, axis=0)
         plain = seconds(partial(np.linalg.lstsq, np.column_stack([np.ones(n), X]), y), 0.3)
         ratios.append(theirs / ours)
         row(size(n, p), duration(ours), duration(theirs), times(ratios[-1]), f"{ours / plain:.1f}")

@@ -144,3 +144,17 @@ def correlate(
     out: _Floats,
     space: _Floats,
 ) -> None: ...
+def add_influence_sums(
+    columns: _Floats,
+    freq: _Floats,
+    t: _Floats,
+    terms: _Floats,
+    chi_terms: _Floats,
+    start: int,
+    sums: _Floats,
+    totals: _Floats,
+) -> None: ...
+def weighted_squares(
+    y: _Floats, fitted: _Floats, r: _Floats, freq: _Floats, weights: _Floats, centred: bool
+) -> tuple[float, float, float]: ...
+def divide(r: _Floats, scale: float, out: _Floats) -> None: ...

@@ -13,6 +13,7 @@ include "objective.pxi"
 include "normal_equations.pxi"
 include "starts.pxi"
 include "descent.pxi"
+include "summary.pxi"
 include "resampling.pxi"
 include "correlation.pxi"
 

@@ -136,31 +136,56 @@ cdef void reweight(
 
 def tally(const Py_ssize_t[:, ::1] drawn, double[:, ::1] counts):
     """Count how often each resample holds each row."""
-    cdef Py_ssize_t b, i
+    cdef Py_ssize_t b, i, row, n = counts.shape[1]
+    cdef unsigned char* small
+    cdef bint wrapped
     with nogil:
         for b in range(drawn.shape[0]):
-            memset(&counts[b, 0], 0, counts.shape[1] * sizeof(double))
+            # Bytes, kept at the end of the row, stay in the cache for eight times as many rows.
+            small = <unsigned char*>&counts[b, 0] + 7 * n
+            memset(small, 0, n)
+            wrapped = False
             for i in range(drawn.shape[1]):
+                row = drawn[b, i]
+                small[row] += 1
+                wrapped |= small[row] == 0
+            for i in range(n):
+                counts[b, i] = 0 if wrapped else small[i]
+            for i in range(drawn.shape[1] if wrapped else 0):
                 counts[b, drawn[b, i]] += 1
 
 
 def fit_resamples(
     const double[:, ::1] columns, const double[::1] weights, const double[::1] pull,
     const double[:, ::1] counts, double[:, ::1] change, double[:, ::1] moment,
-    unsigned char[::1] singular, double[:, ::1] sums,
+    unsigned char[::1] singular, double[:, :, ::1] sums,
 ):
-    """For each row of `counts`, write X'(counts * pull) and the weighted least squares change."""
-    cdef Table table = as_table(columns, NULL)
-    cdef Equations equations = as_equations(&sums[0, 0], table.p)
-    cdef Py_ssize_t b, size = table.p * sizeof(double)
+    """For each row of `counts`, write X'(counts * pull) and the weighted least squares change.
+
+    As many resamples as `sums` has room for share each pass through the columns.
+    """
+    cdef Table block, table = as_table(columns, NULL)
+    cdef Py_ssize_t b, start, group, row, first = 0, p = table.p
+    cdef Equations equations
     with nogil:
-        for b in range(counts.shape[0]):
-            table.freq = &counts[b, 0]
-            clear(&equations)
-            add_rows(&table, &weights[0], &pull[0], &equations)
-            memcpy(&moment[b, 0], equations.moment, size)
-            singular[b] = solve(&equations) > 0
-            memcpy(&change[b, 0], equations.moment, size)
+        while first < counts.shape[0]:
+            group = min(sums.shape[0], counts.shape[0] - first)
+            memset(&sums[0, 0, 0], 0, group * (p + 3) * p * sizeof(double))
+            start = 0
+            while start < table.cells:
+                block = section(&table, start, BLOCK)
+                row = start * ROWS_PER_CELL
+                for b in range(group):
+                    block.freq = &counts[first + b, row]
+                    equations = as_equations(&sums[b, 0, 0], p)
+                    add_rows(&block, &weights[row], &pull[row], &equations)
+                start += BLOCK
+            for b in range(group):
+                equations = as_equations(&sums[b, 0, 0], p)
+                memcpy(&moment[first + b, 0], equations.moment, p * sizeof(double))
+                singular[first + b] = solve(&equations) > 0
+                memcpy(&change[first + b, 0], equations.moment, p * sizeof(double))
+            first += group
 
 
 def total_losses(

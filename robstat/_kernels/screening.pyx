@@ -151,7 +151,7 @@ def improve(
                 substitute(gram, inverse, p, step)
                 subtract_multiple(beta, step, splat(-stretch), p)
                 compute_residuals(&table, beta, r)
-            assess(&objective, &table, r, floor, 3e-3, &standing)
+            assess(&objective, &table, r, floor, 0.02, &standing)  # Newton leaves the square of this.
             for lane in range(min(LANES, count - first)):
                 values[first + lane] = lane_of(&standing.value, lane)[0]
                 for j in range(p):

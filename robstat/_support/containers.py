@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ Names = tuple[str, ...]
 
 def is_pandas(data: Data) -> bool:
     """Whether ``data`` is a pandas frame or series."""
-    return is_instance(data, "pandas", "DataFrame", "Series")
+    return hasattr(data, "iloc") and is_instance(data, "pandas", "DataFrame", "Series")
 
 
 def is_frame(data: Data) -> bool:
@@ -25,10 +26,13 @@ def is_frame(data: Data) -> bool:
 
 def series_name(data: Data) -> str | None:
     """The name of a pandas or polars series, if it has one."""
+    if type(data) is np.ndarray:
+        return None
     named = is_instance(data, "pandas", "Series") or is_instance(data, "polars", "Series")
     return str(data.name) if named and data.name is not None and data.name != "" else None
 
 
+@lru_cache(maxsize=8)
 def default_names(count: int) -> Names:
     """Names for columns that have none."""
     return tuple([f"x{j}" for j in range(count)])
@@ -162,6 +166,8 @@ def count_rows(data: Data) -> int:
 
 def as_matrix(data: Data, argument: str) -> tuple[Floats, Names | None]:
     """Rows by columns, and the column names if there are any. May share memory with ``data``."""
+    if type(data) is np.ndarray and data.ndim == 2 and data.dtype == np.float64:
+        return data, None
     columns = named_columns(data, argument)
     if columns is not None:
         return stack_columns(columns, argument, count_rows(data)), tuple(columns)

@@ -191,9 +191,13 @@ def _column_or_values(value: Data, frame: Data, argument: str) -> Data:
     return frame[value].to_numpy()
 
 
+def _response_label(name: str) -> str:
+    return "y" if name == "y" else f"The response y, {name!r},"
+
+
 def _incomplete_rows(data: Dataset, label: str, omit: bool) -> Flags | None:
     """Faults are reported by the user's row numbers, even where a formula has dropped rows."""
-    response = "y" if data.response == "y" else f"The response {data.response!r}"
+    response = _response_label(data.response)
     found = []
     for values, name, names in [(data.X, label, data.predictors), (data.y, response, None)]:
         if data.n_rows < data.n_given and not np.isfinite(values).all():
@@ -225,7 +229,7 @@ def read_dataset(
         clusters = _column_or_values(clusters, frame, "clusters")
         lengths, given = {"the data": len(frame)}, {"the data": y}
     else:
-        response = as_vector(y, "y")
+        response = as_vector(y, _response_label(containers.series_name(y) or "y"))
         matrix, names = (np.empty((len(response), 0)), None) if X is None else as_matrix(X, "X")
         lengths, given = {"X": len(matrix), "y": len(response)}, {"X": X, "y": y}
 

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache, partial
 from itertools import chain, count, pairwise
 from typing import Any, Self, TypeVar
@@ -165,8 +166,9 @@ class Team:
                     return
                 outcomes[task] = self._run(function, task)
 
+        # The context carries NumPy's error state.
         helpers = [
-            self._pool.submit(self._run_for_team, drain, None)
+            self._pool.submit(copy_context().run, self._run_for_team, drain, None)
             for _ in range(min(self.threads, n_tasks) - 1)
         ]
         drain(None)

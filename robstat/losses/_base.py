@@ -129,7 +129,7 @@ class Loss(ABC):
 
     def _terms(self, t: Floats) -> Floats:
         """Rows of rho, psi, dpsi and weight, for a vector of padded length."""
-        return np.array([self.rho(t), self.psi(t), self.dpsi(t), self.weight(t)], dtype=np.float64)
+        return np.array([self.rho(t), self.psi(t), self.dpsi(t), self.weight(t)], np.float64)
 
     def _knots(self) -> tuple[float, ...]:
         """Where the formula changes, which quadrature needs to know."""

@@ -100,7 +100,11 @@ class Scheme:
             return Split.joined(list(self.fixed[block.start : block.stop]))
         rng, cuts = task_rng(self.seed, block.start), self.cuts
         if self.clusters is None:
-            orders = rng.permuted(np.tile(np.arange(self.n_rows), (len(block), 1)), axis=1)
+            # Shuffling small labels, not rows, leaves each fold in order: kinder to the cache.
+            labels = np.arange(len(cuts), dtype=np.min_scalar_type(len(cuts)))
+            labels = labels.repeat(np.diff(cuts, append=self.n_rows))
+            shuffled = rng.permuted(np.tile(labels, (len(block), 1)), axis=1)
+            orders = shuffled.argsort(axis=1, kind="stable")
             ends = cuts[1:] + cuts[-1] * np.arange(len(block))[:, None]
             return Split(orders[:, : cuts[-1]].ravel(), np.append(0, ends))
         splits = []

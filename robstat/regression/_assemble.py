@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robstat._kernels import fitting
 from robstat._support.alerts import warn
 from robstat._support.dataset import Dataset
 from robstat._support.design import LIMIT, build_design
@@ -17,28 +18,21 @@ def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats,
     """Residuals, fitted values and weights in the user's units, and the weighted R squared."""
     design = solution.design
     data, y = design.data, design.columns[-1]
-    residuals, fitted, weights = np.empty((3, len(y)))
+    fitted, weights = np.empty(len(y)), np.empty(len(y))
 
-    def fill(rows: slice) -> tuple[float, float]:
+    def fill(rows: slice) -> None:
         weights[rows] = solution.terms(rows)[1][3]
         np.matmul(solution.beta, design.columns[:-1, rows], out=fitted[rows])
-        counted = design.freq[rows] * weights[rows]
-        return float(counted.sum()), float(counted @ y[rows])
 
-    total, moment = np.sum(design.over_chunks(fill, team), axis=0).tolist()
-    mean = moment / total if data.intercept and total > 0 else 0.0
-
-    def finish(rows: slice) -> tuple[float, float]:
-        counted = design.freq[rows] * weights[rows]
-        r, explained = solution.residuals[rows], fitted[rows] - mean
-        with np.errstate(over="ignore"):
-            residuals[rows] = design.y_unit * r
-            fitted[rows] = design.y_unit * fitted[rows] + design.center[-1]
-        return float((counted * explained) @ explained), float((counted * r) @ r)
-
-    explained, left = np.sum(design.over_chunks(finish, team), axis=0).tolist()
+    design.over_chunks(fill, team)
+    total, explained, left = fitting.weighted_squares(
+        y, fitted, solution.residuals, design.freq, weights, data.intercept
+    )
     left *= solution.score._mean_weight / solution.score._mean_psi_t
-    r2 = float(explained / (explained + left)) if explained + left > 0 else float(total > 0)
+    r2 = explained / (explained + left) if explained + left > 0 else float(total > 0)
+    residuals = design.y_unit * solution.residuals
+    fitted *= design.y_unit
+    fitted += design.center[-1]
 
     n = data.n_rows
     if design.clipped:
@@ -54,9 +48,8 @@ def _in_user_units(
     """The covariance, the standard errors, and which coefficients are undetermined."""
     matrix, units = solution.design.to_user
     product = matrix @ covariance @ matrix.T
-    with np.errstate(over="ignore"):
-        stderr = units * np.sqrt(np.maximum(product.diagonal(), 0))
-        cov = (product + product.T) / 2 * units * units[:, None]
+    stderr = units * np.sqrt(np.maximum(product.diagonal(), 0))
+    cov = (product + product.T) * (units / 2) * units[:, None]
     undetermined = np.zeros(len(units), bool)
     if null_space.size:
         reach = np.abs(matrix) @ np.abs(null_space).max(axis=0, keepdims=True).repeat(len(units), 0)
@@ -71,11 +64,13 @@ def assemble(
     """Add the inference to a solution. Its warnings are stored, not raised."""
     design = solution.design
     data = design.data
-    working_cov, null_space = covariance_of(solution, covariance, team)
-    cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
+    # A variance of 1e400 beside a standard error of 1e200 is infinite, and rightly so.
+    with np.errstate(over="ignore", invalid="ignore"):
+        working_cov, null_space = covariance_of(solution, covariance, team)
+        cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
+        residuals, fitted, weights, r2 = _row_values(solution, team)
     thin = thinly_supported(solution, covariance)
     fragile = thin | undetermined | too_few_clusters(solution)
-    residuals, fitted, weights, r2 = _row_values(solution, team)
     scale = design.y_unit * solution.scale
     df_resid = data.n - design.p
     return RegressionFit(

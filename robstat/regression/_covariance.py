@@ -90,11 +90,17 @@ def covariance_of(solution: Solution, kind: str, team: Team) -> tuple[Floats, Fl
         return solution.covariance(solution)
     if kind == "classical" and solution.method == "LS":
         return least_squares_covariance(solution)
-    influence = linearize(solution, team)
+    covariance, undetermined = _robust(linearize(solution, team), kind, team)
+    if np.isfinite(covariance).all():
+        return covariance, undetermined
+    return np.zeros_like(covariance), np.eye(len(covariance))
+
+
+def _robust(influence: Influence, kind: str, team: Team) -> tuple[Floats, Floats]:
     covariance = None
     if kind == "classical":
         covariance = _classical(influence)
-    elif kind == "sandwich" and solution.design.data.clusters is None:
+    elif kind == "sandwich" and influence.solution.design.data.clusters is None:
         covariance = _sandwich(influence)
     if covariance is None:
         covariance = _from_influences(influence, kind == "hc3", team)

@@ -52,8 +52,8 @@ class Minimum:
 
 def standardized(residuals: Floats, scale: float) -> Floats:
     """Residuals over the scale, cut where their squares would overflow."""
-    bound = 1e150 * min(scale, 1e150)
-    t: Floats = np.maximum(np.minimum(residuals, bound), -bound) / scale
+    t = np.empty(len(residuals))
+    fitting.divide(residuals, scale, t)
     return t
 
 

@@ -25,13 +25,14 @@ def invert(gram: Floats) -> tuple[Floats, Floats]:
     return (vectors[:, known] / values[known]) @ vectors[:, known].T, vectors[:, ~known]
 
 
-def scale_terms(solution: Solution, rows: slice) -> tuple[Floats, Floats] | None:
-    """Chi and chi' t at the residuals of the S stage, if the fit has one."""
+def scale_terms(solution: Solution, rows: slice) -> Floats | None:
+    """Two rows, chi and chi' t, at the residuals of the S stage, if the fit has one."""
     source = solution.scale_source
     if source is None:
         return None
     t, terms = source.terms(rows)
-    return terms[0] / source.score._top, terms[1] * t / source.score._top
+    terms[1] *= t
+    return terms[:2] / source.score._top
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,21 +66,27 @@ def linearize(solution: Solution, team: Team = SERIAL) -> Influence:
     n, p = design.data.n, design.p
 
     def chunk(rows: slice) -> Floats:
-        t, (_, psi, dpsi, _) = solution.terms(rows)
+        t, terms = solution.terms(rows)
         scale = scale_terms(solution, rows)
-        chi, chi_t = np.zeros((2, len(t))) if scale is None else scale
-        freq, psi2 = design.freq[rows], psi * psi
-        parts = [
-            design.equations(dpsi, dpsi * t, rows)[: p + 1].ravel(),
-            design.equations(psi2, psi * chi, rows)[: p + 1].ravel(),
-            np.array([psi2, dpsi, chi, chi * chi, chi_t]) @ freq,
-        ]
-        return np.concatenate(parts)
+        sums = np.zeros(2 * (p + 3) * p + 5)
+        fitting.add_influence_sums(
+            design.columns,
+            design.freq,
+            t,
+            terms,
+            np.zeros((2, len(t))) if scale is None else scale,
+            rows.start,
+            sums[:-5].reshape(2, p + 3, p),
+            sums[-5:],
+        )
+        return sums
 
     first, *others = design.over_chunks(chunk, team)
     sums = sum(others, first)
-    slope, spread = sums[:-5].reshape(2, p + 1, p)
-    mean_psi2, mean_dpsi, mean_chi, mean_chi2, mean_chi_t = (sums[-5:] / n).tolist()
+    slope, spread = sums[:-5].reshape(2, p + 3, p)
+    fitting.symmetrize(slope)
+    fitting.symmetrize(spread)
+    mean_psi2, mean_dpsi, mean_chi, mean_chi2, mean_chi_t = [s / n for s in sums[-5:].tolist()]
     inverse, undetermined = invert(slope[:p])
     bread = solution.scale * inverse
     drift = bread @ slope[p] / mean_chi_t if mean_chi_t > 0 else np.zeros(p)

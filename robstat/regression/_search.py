@@ -92,7 +92,7 @@ class _Search:
     def random_survivors(self, screen: Screen, anchor: Anchor, keep: int) -> list[Singles]:
         """The best random starts after their first steps."""
         count, seed, steps = self.starts.count, self.starts.seed, self.schedule.first_steps
-        size = max(400, 5 * self.design.p)
+        size = max(256, min(10 * self.design.p, 400), 5 * self.design.p)
         groups = [(screen, range(count))]
         if self.middle.data.n_rows > 1.5 * size:
             rng = task_rng(seed, 1)
@@ -112,31 +112,35 @@ class _Search:
 
     def compete(self, screen: Screen, candidates: Singles) -> tuple[Singles, Singles]:
         """Rounds of more steps for fewer candidates; the last are returned in order."""
-        values = np.zeros(len(candidates), np.float32)
-        for number, (keep, steps) in enumerate(self.schedule.rounds):
-            if number and keep == BATCH and screen.work(steps) > _ROUND_WORK:
-                break
-            field, size = candidates[:keep], screen.task_size(steps)
-            improve = partial(screen.improve, steps=steps, stretch=self.schedule.stretch)
-            batches = [field[start : start + size] for start in range(0, len(field), size)]
-            candidates, values = _ranked(list(self.team.map(improve, batches)), keep)
-        return candidates, values
+        (keep, steps), *later = self.schedule.rounds
+        ranked = self.round(screen, candidates[:keep], steps)
+        if self.starts.count and self.middle.data.n_rows < _CROWDED * self.design.p:
+            fresh = self.round(screen, self.second_wave(screen, *ranked)[: keep // 2], steps)
+            ranked = _ranked([ranked, fresh], keep)
+        for keep, steps in later:
+            if keep > BATCH or screen.work(steps) <= _ROUND_WORK:
+                ranked = self.round(screen, ranked[0][:keep], steps)
+        return ranked
 
-    def second_wave(
-        self, screen: Screen, leaders: Singles, values: Singles
-    ) -> tuple[Singles, Singles]:
+    def round(self, screen: Screen, field: Singles, steps: int) -> tuple[Singles, Singles]:
+        size = screen.task_size(steps)
+        improve = partial(screen.improve, steps=steps, stretch=self.schedule.stretch)
+        batches = [field[start : start + size] for start in range(0, len(field), size)]
+        return _ranked(list(self.team.map(improve, batches)), len(field))
+
+    def second_wave(self, screen: Screen, leaders: Singles, values: Singles) -> Singles:
         """Draw again, from the rows that the leader fits, so that nearly every subset is clean."""
         clean = screen.drawing_near(leaders[0], 4 * float(values[0]))
-        count, seed = self.starts.count, self.starts.seed + self.starts.count
-        tasks = [(clean, part) for part in spans(-(-count // 2), clean.task_size(3))]
-        keep = self.schedule.rounds[0][0]
-        fresh = _ranked(list(self.team.map(partial(_first_steps, seed, 3), tasks)), keep)[0]
-        return _ranked([(leaders, values), self.compete(screen, fresh)], len(leaders))
+        count, seed = -(-self.starts.count // 4), self.starts.seed + self.starts.count
+        tasks = [(clean, part) for part in spans(count, clean.task_size(2))]
+        return _ranked(list(self.team.map(partial(_first_steps, seed, 2), tasks)), count)[0]
 
     def distinct(self, betas: Floats, values: Floats, scale: float, apart: float) -> list[int]:
         """The best candidates that are not copies of a better one, nor too far behind it."""
         margin = 1.05 if self.middle is self.design else 1.25
         betas = betas[: max(int(np.count_nonzero(values <= margin * values[0])), 1)]
+        if np.abs(betas - betas[0]).max() <= apart * scale:
+            return [0]
         gaps = np.abs(betas[:, None] - betas).max(axis=2) > apart * scale
         chosen: list[int] = []
         for k, row in enumerate(gaps.tolist()):
@@ -164,8 +168,6 @@ class _Search:
             keep = self.schedule.rounds[0][0] - len(given)
             field += self.random_survivors(screen, anchor, keep)
         candidates, values = self.compete(screen, np.concatenate(field))
-        if self.starts.count and self.middle.data.n_rows < _CROWDED * self.design.p:
-            candidates, values = self.second_wave(screen, candidates, values)
         if self.schedule.generations:
             rng = task_rng(self.starts.seed, 2)
             concentrated = screen.improve(candidates[: 2 * BATCH], 10, 1.0)

@@ -10,8 +10,18 @@ from robstat._support.types import Floats
 from robstat.plans import Plan
 from robstat.regression._influence import invert, linearize, scale_terms
 from robstat.regression._solution import Solution
+from robstat.resampling._samples import task_size
 
 FAST_METHODS = ("S", "M", "MM", "LS")
+
+# This many resamples share one pass through the data.
+_SHARING = 4
+_TASK_WORK = 5e8
+
+
+def batch_size(n: int, p: int) -> int:
+    """The resamples in one task: enough to share a pass, unless Ctrl-C would have to wait."""
+    return max(task_size(n), min(_SHARING, int(_TASK_WORK / (n * p * p / 2))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +82,7 @@ class FastBootstrap:
             change,
             moment,
             singular,
-            np.empty((p + 3, p)),
+            np.empty((min(len(counts), _SHARING), p + 3, p)),
         )
         betas = change @ self.correction.T
         if singular.any():

@@ -19,8 +19,8 @@ from robstat.regression._refit import refit_coef
 from robstat.regression._solution import Estimator, Solution
 from robstat.regression.fit import RegressionFit, require_fit, require_scale
 from robstat.resampling._deletions import Deletions, acceleration
-from robstat.resampling._fast import FAST_METHODS, Draws, FastBootstrap
-from robstat.resampling._samples import Estimate, task_size
+from robstat.resampling._fast import FAST_METHODS, Draws, FastBootstrap, batch_size
+from robstat.resampling._samples import Estimate
 from robstat.resampling.bootstrap import without_acceleration
 from robstat.resampling.result import Acceleration, BootstrapResult, collect
 
@@ -115,7 +115,7 @@ def robust_bootstrap(
             task = partial(_approximate, FastBootstrap.of(solution), draws)
         else:
             task = partial(_refit, fit._estimator, data, draws)
-        batches = spans(n_resamples, task_size(data.n_rows))
+        batches = spans(n_resamples, batch_size(data.n_rows, data.p))
         values, singular = zip(*team.map(task, batches, "resample"), strict=True)
         replicates = np.concatenate(values)
         replicates = solution.design.coef(replicates) if fast else replicates

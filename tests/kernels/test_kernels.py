@@ -90,3 +90,10 @@ def test_screening_draws_exact_fits_and_scores_them(count):
 def test_show_config_names_the_level(capsys):
     rs.show_config()
     assert f"SIMD level: {fitting.__name__.rpartition('_')[2]}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("draws", [1, 40, 20_000])
+def test_tally_counts_past_a_byte(draws):
+    drawn, counts = np.random.default_rng(0).integers(32, size=(3, draws)), np.empty((3, 32))
+    fitting.tally(drawn, counts)
+    assert counts.tolist() == [np.bincount(rows, minlength=32).tolist() for rows in drawn]

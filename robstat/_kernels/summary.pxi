@@ -1,0 +1,75 @@
+# The sums over the rows that turn a solution into a fit with standard errors and an R squared.
+
+
+def add_influence_sums(
+    const double[:, ::1] columns, const double[::1] freq, const double[::1] t,
+    const double[:, ::1] terms, const double[:, ::1] chi_terms, Py_ssize_t start,
+    double[:, :, ::1] sums, double[::1] totals,
+):
+    """Add some rows, from `start` on, to what a sandwich needs.
+
+    `terms` holds rho, psi, dpsi and the weight at `t`; `chi_terms` holds chi and chi' t. sums[0]
+    gains X' dpsi X and X'(dpsi t), and sums[1] X' psi^2 X and X'(psi chi). `totals` gains the sums
+    of psi^2, dpsi, chi, chi^2 and chi' t.
+    """
+    cdef Table block, table = as_table(columns, &freq[0])
+    cdef Equations slope = as_equations(&sums[0, 0, 0], table.p)
+    cdef Equations meat = as_equations(&sums[1, 0, 0], table.p)
+    cdef vec dpsi_t[BLOCK]
+    cdef vec psi_psi[BLOCK]
+    cdef vec psi_chi[BLOCK]
+    cdef vec running[5]
+    cdef vec f, psi, dpsi, chi
+    cdef Py_ssize_t i, done = 0, cells = t.shape[0] // LANES
+    with nogil:
+        for i in range(5):
+            running[i] = splat(0)
+        while done < cells:
+            block = section(&table, start // LANES + done, min(BLOCK, cells - done))
+            for i in range(block.cells):
+                f = cell(block.freq, i)
+                psi = cell(&terms[1, 0], done + i)
+                dpsi = cell(&terms[2, 0], done + i)
+                chi = cell(&chi_terms[0, 0], done + i)
+                dpsi_t[i] = dpsi * cell(&t[0], done + i)
+                psi_psi[i] = psi * psi
+                psi_chi[i] = psi * chi
+                running[0] += f * psi_psi[i]
+                running[1] += f * dpsi
+                running[2] += f * chi
+                running[3] += f * chi * chi
+                running[4] += f * cell(&chi_terms[1, 0], done + i)
+            add_rows(&block, &terms[2, done * LANES], <double*>dpsi_t, &slope)
+            add_rows(&block, <double*>psi_psi, <double*>psi_chi, &meat)
+            done += BLOCK
+        for i in range(5):
+            totals[i] += total(running[i])
+
+
+def weighted_squares(
+    const double[::1] y, const double[::1] fitted, const double[::1] r, const double[::1] freq,
+    const double[::1] weights, bint centred,
+):
+    """The sum of the weights, and the weighted sums of squares explained and left."""
+    cdef Py_ssize_t i, cells = y.shape[0] // LANES
+    cdef vec w, gap, mass = splat(0), moment = splat(0), explained = splat(0), left = splat(0)
+    with nogil:
+        for i in range(cells):
+            w = cell(&freq[0], i) * cell(&weights[0], i)
+            mass += w
+            moment += w * cell(&y[0], i)
+        moment = splat(total(moment) / total(mass) if centred and total(mass) > 0 else 0)
+        for i in range(cells):
+            w = cell(&freq[0], i) * cell(&weights[0], i)
+            gap = cell(&fitted[0], i) - moment
+            explained += (w * gap) * gap
+            left += (w * cell(&r[0], i)) * cell(&r[0], i)
+    return total(mass), total(explained), total(left)
+
+
+def divide(const double[::1] r, double scale, double[::1] out):
+    """Write r / scale, cut where its square would overflow."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(r.shape[0]):
+            out[i] = max(min(r[i] / scale, LARGEST), -LARGEST)
