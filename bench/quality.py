@@ -30,7 +30,7 @@ def search():
         (
             "S-scale",
             rs.fit_mm,
-            f"{LMROB}$init.S$coefficients",
+            "lmrob.S(X1, y, lmrob.control())$coefficients",
             _scale,
             [100, 100, 100, 10, 5, 2, 2],
         ),

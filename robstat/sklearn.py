@@ -22,6 +22,7 @@ from robstat.regression.ls import fit_ls
 from robstat.regression.m import Start, fit_m
 from robstat.regression.mm import fit_mm
 from robstat.regression.trimmed import fit_lts
+from robstat.selection._scoring import ExactFitError
 from robstat.selection.subsets import select_model
 
 require("sklearn", "sklearn", "robstat.sklearn")
@@ -342,9 +343,7 @@ class RobustSelector(SelectorMixin, BaseEstimator):
         columns, keywords = dict(zip(names, X.T, strict=True)), _keywords(self)
         try:
             self.result_ = select_model(columns, y, **keywords)
-        except ValueError as error:
-            if "exact fit" not in str(error):
-                raise
+        except ExactFitError as error:
             warn(ExactFitWarning(f"{error} The features are chosen by BIC, which is not robust."))
             shared = {k: v for k, v in (self.fit_options or {}).items() if k in _OF_THE_DATA}
             keywords |= {"criterion": "bic", "options": None, "fit_options": shared}

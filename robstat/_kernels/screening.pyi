@@ -22,6 +22,7 @@ def improve(
     spec: ObjectiveSpec,
     steps: int,
     stretch: float,
+    tolerance: float,
     coef: _Singles,
     values: _Singles,
     workspace: _Singles,

@@ -117,12 +117,12 @@ def fit_subsets(
 
 def improve(
     const real[:, ::1] columns, const real[::1] freq, object spec, int steps, real stretch,
-    real[:, ::1] coef, real[::1] values, real[::1] workspace,
+    real tolerance, real[:, ::1] coef, real[::1] values, real[::1] workspace,
 ):
     """Take reweighting steps from each row of `coef`, in place, and write its objective.
 
     A step minimises a quadratic that lies above the objective, so it still descends when
-    multiplied by a `stretch` under 2.
+    multiplied by a `stretch` under 2. A scale is good to about the square of `tolerance`.
     """
     cdef Table table = as_table(columns, &freq[0])
     cdef Objective objective = as_objective(spec)
@@ -151,7 +151,7 @@ def improve(
                 substitute(gram, inverse, p, step)
                 subtract_multiple(beta, step, splat(-stretch), p)
                 compute_residuals(&table, beta, r)
-            assess(&objective, &table, r, floor, 0.02, &standing)  # Newton leaves the square of this.
+            assess(&objective, &table, r, floor, tolerance, &standing)
             for lane in range(min(LANES, count - first)):
                 values[first + lane] = lane_of(&standing.value, lane)[0]
                 for j in range(p):

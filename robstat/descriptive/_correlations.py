@@ -81,7 +81,7 @@ class Correlations:
                 summaries.append(_standardize(block, robust=method != "pearson"))
                 done += len(span)
         center, scale, unclipped = map(np.concatenate, zip(*summaries, strict=True))
-        return cls(columns, center, scale, unclipped, padded(np.ones(n)), METHODS[method], n)
+        return cls(columns, center, scale, unclipped, padded(np.ones(n)), int(METHODS[method]), n)
 
     def column(self, target: int, count: int) -> Floats:
         """The correlations of one variable with the first ``count``."""

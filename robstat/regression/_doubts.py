@@ -7,7 +7,7 @@ from robstat._support.types import Flags
 from robstat.exceptions import ConvergenceWarning, ExactFitWarning, FewRowsWarning, RobstatWarning
 from robstat.regression._solution import Solution
 
-# A level of three rows has about 4 effective rows, and 95% intervals that cover about 85%.
+# Beside a large baseline, a level of k rows has a little over k effective rows.
 _FEW_ROWS = 5
 _FEW_CLUSTERS = 10
 

@@ -5,30 +5,31 @@ from robstat._kernels.specs import LossSpec, ObjectiveSpec
 from robstat._support.design import Design
 from robstat.losses import Loss
 
+# Enums become plain integers, so that a pickle does not name the module of one vector level.
 _UNUSED = LossSpec(int(fitting.Family.SQUARED))
 
 
 def at_fixed_scale(loss: Loss) -> ObjectiveSpec:
     """The sum of a compiled loss."""
     assert loss._spec is not None
-    return ObjectiveSpec(fitting.Kind.FIXED_SCALE, loss._spec, _UNUSED, 0.0)
+    return ObjectiveSpec(int(fitting.Kind.FIXED_SCALE), loss._spec, _UNUSED, 0.0)
 
 
 def m_scale(design: Design, loss: Loss) -> ObjectiveSpec:
     """The scale at which the sum of chi is b (n - p)."""
     allowance = loss._mean_chi * (design.data.n - design.p)
-    return at_fixed_scale(loss)._replace(kind=fitting.Kind.M_SCALE, allowance=allowance)
+    return at_fixed_scale(loss)._replace(kind=int(fitting.Kind.M_SCALE), allowance=allowance)
 
 
 def tau_scale(design: Design, loss: Loss, efficient: Loss) -> ObjectiveSpec:
     """The M-scale times the root mean of a second, more efficient chi."""
     second = at_fixed_scale(efficient).loss
-    return m_scale(design, loss)._replace(kind=fitting.Kind.TAU_SCALE, efficient=second)
+    return m_scale(design, loss)._replace(kind=int(fitting.Kind.TAU_SCALE), efficient=second)
 
 
 def trimmed(design: Design, h: float, kind: int) -> ObjectiveSpec:
     """The root mean of the h smallest squared residuals, or the root of the h-th."""
-    return ObjectiveSpec(kind, _UNUSED, _UNUSED, design.data.n - h)
+    return ObjectiveSpec(int(kind), _UNUSED, _UNUSED, design.data.n - h)
 
 
 def is_trimmed(objective: ObjectiveSpec) -> bool:

@@ -94,7 +94,9 @@ class Screen:
         screening.fit_subsets(self.columns, self.pool, seed % 2**64, candidates, self._workspace())
         return candidates
 
-    def improve(self, candidates: Singles, steps: int, stretch: float) -> tuple[Singles, Singles]:
+    def improve(
+        self, candidates: Singles, steps: int, stretch: float, tolerance: float = 3e-3
+    ) -> tuple[Singles, Singles]:
         """The candidates after some reweighting steps, and their objectives."""
         moved, values = candidates.copy(), np.empty(len(candidates), np.float32)
         screening.improve(
@@ -103,6 +105,7 @@ class Screen:
             self.objective,
             steps,
             stretch,
+            tolerance,
             moved,
             values,
             self._workspace(),

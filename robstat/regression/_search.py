@@ -62,7 +62,8 @@ _SCHEDULES: dict[int, _Schedule] = {
 
 def _first_steps(seed: int, steps: int, task: tuple[Screen, range]) -> tuple[Singles, Singles]:
     screen, numbers = task
-    return screen.improve(screen.draw(seed + numbers.start, len(numbers)), steps, 1.0)
+    drawn = screen.draw(seed + numbers.start, len(numbers))
+    return screen.improve(drawn, steps, 1.0, tolerance=0.02)  # Enough to pick the best tenth.
 
 
 def _ranked(outcomes: list[tuple[Singles, Singles]], keep: int) -> tuple[Singles, Singles]:

@@ -64,7 +64,7 @@ def fit_s(
     .. math:: \sum_i \chi(r_i / \sigma) = b (n - p), \qquad \chi = \rho / \rho(\infty)
 
     At 50% breakdown its efficiency is only 29%, so `fit_mm` is the better default. Its 95%
-    intervals cover about 91% at 200 rows and three predictors.
+    intervals cover about 89% at 200 rows and three predictors.
 
     Parameters
     ----------

@@ -123,7 +123,8 @@ def fit_tau(
 
     .. math:: s^2 \, \frac{1}{n} \sum_i \chi_2(r_i / s)
 
-    It withstands fewer far leverage points than `fit_mm` in practice: about 30% against 40%.
+    A tight cluster of leverage points can win this objective from about 35% of the rows,
+    where `fit_mm` still holds.
 
     Parameters
     ----------

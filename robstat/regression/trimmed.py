@@ -141,7 +141,7 @@ def fit_lts(
     The raw fit minimises the ``objective`` :math:`\sum_{i \le h} r^2_{(i)}`, the sum of the h
     smallest squared residuals. The second fit uses the rows within 2.5 raw scales. Its covariance
     ignores that choice and is optimistic: at 200 rows and three predictors, its 95% intervals
-    cover about 87%. Prefer `fit_mm` for inference.
+    cover about 88%. Prefer `fit_mm` for inference.
 
     Parameters
     ----------

@@ -56,10 +56,14 @@ def criterion_name(criterion: str | Callable[..., float]) -> str | None:
     return criterion
 
 
+class ExactFitError(ValueError):
+    """A model's scale is 0, so the criterion has no value."""
+
+
 def _require_scale(solution: Solution) -> Solution:
     if solution.on_fit is not None:
         cure = " If ties are the cause, pass fit_options={'breakdown': 0.25}."
-        raise ValueError(
+        raise ExactFitError(
             "Models cannot be compared here: one is an exact fit, whose scale is 0."
             + cure * (solution.method != "LS")
         )

@@ -83,7 +83,7 @@ def test_screening_draws_exact_fits_and_scores_them(count):
     assert np.sort(residuals)[:, 4].max() < 1e-3
 
     objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 29.5)
-    screening.improve(single, np.ones(64, np.float32), objective, 2, 1.0, coef, values, space)
+    screening.improve(single, np.ones(64, np.float32), objective, 2, 1.0, 3e-3, coef, values, space)
     assert_allclose(values, [textbook.m_scale(y - X @ beta, 1.5, 29.5) for beta in coef], 1e-4)
 
 

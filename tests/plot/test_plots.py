@@ -172,7 +172,7 @@ def test_many_rows_make_few_artists(ax):
     assert ax.lines[0].get_rasterized()
 
 
-def test_matplotlib_is_loaded_late_and_its_absence_names_the_extra():
+def test_matplotlib_is_loaded_late_and_its_absence_names_the_extra(tmp_path):
     script = """
 import sys
 import robstat as rs
@@ -181,5 +181,7 @@ assert not {"matplotlib", "pandas", "sklearn", "scipy.stats"} & set(sys.modules)
 sys.modules["matplotlib"] = None
 rs.plot.losses(["huber"])
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
     assert "robstat[plot]" in done.stderr.splitlines()[-1]

@@ -120,6 +120,7 @@ def test_a_fit_is_frozen_and_travels(estimator):
             assert not getattr(copy, name).flags.writeable
         assert_allclose(copy.predict(X), Y - fit.residuals, atol=1e-10)
         assert list(copy.to_frame().index) == ["Intercept", "<b>x</b>", "$a_$", "温度"]
+    assert b"_kernels.fitting" not in pickle.dumps(fit)  # Another processor may have to load it.
     assert "<b>x</b>" in fit.summary()
     for html in (fit._repr_html_(), fit.summary()._repr_html_()):
         assert "&lt;b&gt;x" in html
