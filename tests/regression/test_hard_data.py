@@ -226,3 +226,10 @@ def test_workers_change_nothing(estimator, shape):
 def test_bad_options(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rs.fit_mm(X, Y, **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_lms_leaves_no_rare_level_adrift(seed):
+    with pytest.warns(rs.FewRowsWarning, match="few rows"):
+        fit = rs.fit_lms("y ~ x + g", rare_levels(5000, 0), rng=seed)
+    assert fit.robustness_weights[-8:].reshape(4, 2).any(axis=1).all()
