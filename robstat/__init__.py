@@ -1,6 +1,9 @@
 """Robust regression, resampling, prediction error and model selection."""
 
-from robstat import criteria, datasets, losses, plans, plot, teaching
+import importlib as _importlib
+import typing as _typing
+
+from robstat import criteria, losses, plans
 from robstat.config import installed_version as _installed_version
 from robstat.config import show_config
 from robstat.descriptive.correlation import correlation
@@ -41,6 +44,20 @@ from robstat.selection.learning_curve import LearningCurve, learning_curve
 from robstat.selection.paths import RegularizationPath, regularization_path
 from robstat.selection.sequencing import PredictorOrder, sequence_predictors
 from robstat.selection.subsets import ScoredModel, Selection, select_model
+
+if _typing.TYPE_CHECKING:
+    from robstat import datasets, plot, teaching
+else:
+
+    def __getattr__(name):
+        """Load these parts on first use, which keeps the import quick."""
+        if name in ("datasets", "plot", "teaching"):
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
+
 
 __version__ = _installed_version()
 
