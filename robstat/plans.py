@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from robstat._kernels import fitting
 from robstat._kernels.specs import aligned_rows, padded_length
 from robstat._support.containers import as_labels, check_paired, is_pandas
 from robstat._support.dataset import Dataset
+from robstat._support.lazy import cached_property
 from robstat._support.options import check_count
 from robstat._support.reports import read_only
 from robstat._support.types import Data, Floats, Indices

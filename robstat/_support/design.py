@@ -90,16 +90,13 @@ class Design:
         fitting.residuals(self.columns, beta, 0, len(out), out)
         return out
 
-    def equations(
-        self, weights: Floats | None, pull: Floats | None, rows: slice | None = None
-    ) -> Floats:
+    def equations(self, weights: Floats | None, pull: Floats | None) -> Floats:
         """X'WX in the first p rows of the result, and X' pull in the next; by frequency.
 
-        With ``rows``, the vectors hold those rows alone. The last two rows are solver scratch.
+        The last two rows are solver scratch.
         """
         sums = np.zeros((self.p + 3, self.p))
-        start, stop = (0, len(self.freq)) if rows is None else (rows.start, rows.stop)
-        fitting.update_equations(self.columns, self.freq, weights, pull, start, stop, sums)
+        fitting.update_equations(self.columns, self.freq, weights, pull, 0, len(self.freq), sums)
         fitting.symmetrize(sums)
         return sums
 
@@ -222,11 +219,11 @@ def smallest_pivot(gram: Floats) -> float:
     return fitting.invert(gram, sums, sums[:0])
 
 
-def build_design(data: Dataset, team: Team = SERIAL, frame: Frame | None = None) -> Design:
+def build_design(data: Dataset, team: Team = SERIAL) -> Design:
     """Standardise the data, and check that its columns are independent."""
     data.check_size()
     sample = typical_rows(data)
-    frame = frame or find_frame(data, sample)
+    frame = find_frame(data, sample)
     if data.intercept:
         center, unit = frame.median, frame.spread
     else:

@@ -21,11 +21,6 @@ class Frame:
     spread: Floats  # The MAD or, where that is 0, the median distance of the other values.
     discrete: Flags  # Mostly one value, or only two.
 
-    def take(self, columns: list[int]) -> "Frame":
-        """The entries of some predictors, and of the response."""
-        kept = [*columns, -1]
-        return Frame(self.median[kept], self.spread[kept], self.discrete[kept])
-
 
 def typical_rows(data: Dataset) -> Indices | slice:
     """Enough rows to show the columns' sizes, drawn without chance and in no periodic pattern."""

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from robstat._kernels import fitting
 from robstat._support.dataset import Dataset
 from robstat._support.docstrings import shared_docs
+from robstat._support.lazy import cached_property
 from robstat._support.options import check_count, check_memory, check_number
 from robstat._support.seeds import draw_seed
 from robstat._support.types import Floats, Rng

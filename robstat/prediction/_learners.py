@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from robstat._support import containers
 from robstat._support.dataset import Dataset
 from robstat._support.extras import require
+from robstat._support.lazy import cached_property
 from robstat._support.types import Data, Floats, Indices
 from robstat._support.workers import checkpoint
 from robstat.prediction._fast_folds import FastFolds
