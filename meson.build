@@ -27,7 +27,7 @@ install_subdir(
 import pathlib
 root = pathlib.Path("robstat")
 for path in root.rglob("*"):
-    if path.suffix in {".pyx", ".pxi", ".h", ".build", ".pyc"}:
+    if path.suffix in {".pyx", ".pxd", ".pxi", ".h", ".build", ".pyc"}:
         print(path.relative_to(root).as_posix())
 ''',
     check: true,

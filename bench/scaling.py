@@ -2,7 +2,7 @@
 
 import multiprocessing
 import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -46,42 +46,57 @@ def _rate(job, span):
     return done / (time.perf_counter() - start)
 
 
-def _in_two_processes(job, span):
+def _serve(job, pipe):
+    while span := pipe.recv():
+        pipe.send(_rate(job, span))
+
+
+@contextmanager
+def _two_processes(job):
+    """Their joint rate over a span. They live on, so that no round pays for the fork."""
     context = multiprocessing.get_context("fork")
-    rates = context.SimpleQueue()
-    children = [context.Process(target=lambda: rates.put(_rate(job, span))) for _ in range(2)]
+    pipes = [context.Pipe() for _ in range(2)]
+    children = [context.Process(target=_serve, args=(job, far), daemon=True) for _, far in pipes]
     for child in children:
         child.start()
-    for child in children:
+
+    def rate(span):
+        for near, _ in pipes:
+            near.send(span)
+        return sum(near.recv() for near, _ in pipes)
+
+    yield rate
+    for (near, _), child in zip(pipes, children, strict=True):
+        near.send(None)
         child.join()
-    return rates.get() + rates.get()
 
 
-def _in_two_threads(job, span):
-    with ThreadPoolExecutor(2) as pool:
-        return sum(pool.map(_rate, [job, job], [span, span]))
+def _shares(job, span, rounds):
+    """The two sides take turns, because the machine's speed drifts. The first round warms up."""
+    with _two_processes(job) as in_processes:
+        pairs = [
+            (in_processes(span), _rate(partial(job, workers=2), span)) for _ in range(rounds + 1)
+        ]
+    processes, threads = np.transpose(pairs[1:])
+    return threads / processes
 
 
-def threads(span=1.0, rounds=3):
-    columns = "Job", "One call with `workers=2`", "Two threads, a call each"
-    header("Throughput, as a share of that of two processes", *columns)
-    resampling = _jobs(10_000, 20, 40, 400)
+def threads(span=1.0, rounds=15):
+    title = "One call with `workers=2`: throughput, as a share of that of two processes"
+    header(title, "Job", "Median", f"Quartiles of {rounds} rounds")
     jobs = {
         f"`fit_mm`, {size(*shape)}": partial(rs.fit_mm, *workloads.bad_leverage(*shape))
         for shape in workloads.SPEED_SIZES[-2:]
     }
-    jobs |= {f"{name}, {size(10_000, 20)}": job for name, job in list(resampling.items())[1:]}
-    for n, p in [(200, 7), (5_000, 6)]:
-        search = partial(rs.select_model, *workloads.bad_leverage(n, p), search="all")
-        jobs[f"All subsets, {size(n, p)}"] = search
+    for shape, repeats, n_resamples in [((1_000, 10), 400, 2000), ((10_000, 20), 40, 400)]:
+        _, *resampling = _jobs(*shape, repeats, n_resamples).items()
+        jobs |= {f"{name}, {size(*shape)}": job for name, job in resampling}
+    for shape in [(200, 7), (200, 10), (1_000, 7), (5_000, 6)]:
+        search = partial(rs.select_model, *workloads.bad_leverage(*shape), search="all")
+        jobs[f"All subsets, {size(*shape)}"] = search
     for name, job in jobs.items():
-        job()
-        shares = [
-            np.array([_rate(partial(job, workers=2), span), _in_two_threads(job, span)])
-            / _in_two_processes(job, span)
-            for _ in range(rounds)
-        ]
-        row(name, *(f"{share:.0%}" for share in np.median(shares, axis=0)))
+        low, median, high = np.percentile(_shares(job, span, rounds), [25, 50, 75])
+        row(name, f"{median:.0%}", f"{low:.0%} to {high:.0%}")
 
 
 def gram():

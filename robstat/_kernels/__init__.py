@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 try:
-    from robstat._kernels import cpu, pairwise
+    from robstat._kernels import cpu, pairwise, waiting
 except ImportError as error:
     raise ImportError(
         "robstat's compiled kernels are missing. This usually means that Python was started in "
@@ -27,4 +27,4 @@ else:
     fitting = import_module(f"{__name__}.fitting_{LEVEL}")
     screening = import_module(f"{__name__}.screening_{LEVEL}")
 
-__all__ = ["AVAILABLE_LEVELS", "LEVEL", "cpu", "fitting", "pairwise", "screening"]
+__all__ = ["AVAILABLE_LEVELS", "LEVEL", "cpu", "fitting", "pairwise", "screening", "waiting"]

@@ -6,14 +6,37 @@ cdef enum Phase:
     FINISHED
 
 
+cdef void reweight(
+    const Objective* objective, const Standing* standing, const Table* table, const double* beta,
+    double newton, vec* r, Equations* equations,
+) noexcept nogil:
+    """Residuals, weights and the equations of the next step, in one pass through memory.
+
+    `r` may be NULL, if the residuals are not wanted.
+    """
+    cdef vec passing[BLOCK]
+    cdef vec* own
+    cdef Py_ssize_t start = 0
+    cdef Table block
+    clear(equations)
+    while start < table.cells:
+        block = section(table, start, BLOCK)
+        own = r + start if r else &passing[0]
+        compute_residuals(&block, beta, own)
+        add_step_equations(
+            objective, standing, &block, own, newton, equations.gram, equations.moment
+        )
+        start += BLOCK
+
+
 @cython.final
 @cython.auto_pickle(False)
 cdef class Descent:
     """Reweighted least squares that turns into Newton's method as its steps shrink.
 
     A step is kept only if it lowers the objective, and is halved until it does. The work
-    alternates between passes over the rows and small serial decisions: call `scan` on every
-    chunk, from any threads, then `advance`; or let `run` do both.
+    alternates between passes over the rows and small decisions: `scan` for every chunk, on any
+    thread, and then `decide`.
     """
 
     cdef tuple buffers
@@ -26,13 +49,12 @@ cdef class Descent:
     cdef double* partial_sums
     cdef vec* r
     cdef const Py_ssize_t* bounds
-    cdef Py_ssize_t chunks, max_iter, aliased
+    cdef Turns turns
+    cdef Py_ssize_t chunks, n_iter, max_iter, aliased
     cdef Phase phase
-    cdef double tolerance, count, support, damping, caution, stretch, length
-    cdef bint last_step
-    cdef readonly Py_ssize_t n_iter
-    cdef readonly bint converged
-    cdef readonly double value, pivot
+    cdef double value, tolerance, count, support, damping, caution, stretch, length
+    cdef bint last_step, converged
+    cdef readonly double pivot
 
     def __cinit__(
         self, const double[:, ::1] columns, const double[::1] freq, object spec, double scale,
@@ -47,6 +69,7 @@ cdef class Descent:
         self.standing = Standing(splat(0), splat(scale), splat(1))
         self.bounds = &bounds[0]
         self.chunks = bounds.shape[0] - 1
+        self.turns = first_pass(self.chunks)
         self.partial_sums = &sums[0, 0, 0]
         self.equations = as_equations(self.partial_sums, self.table.p)
         self.step = &sums[self.chunks, 0, 0]
@@ -63,52 +86,57 @@ cdef class Descent:
         self.caution = 4
 
     @property
-    def scale(self):
-        return first_lane(self.standing.scale)
-
-    @property
-    def mix(self):
-        return first_lane(self.standing.mix)
+    def outcome(self):
+        """The scale, the objective, the mix, the number of steps, and whether they converged."""
+        scale, mix = first_lane(self.standing.scale), first_lane(self.standing.mix)
+        return scale, self.value, mix, self.n_iter, self.converged
 
     @property
     def finished(self):
         return self.phase == FINISHED
 
-    def run(self, Py_ssize_t passes):
-        """Work serially for at most this many passes over the rows."""
+    def allow(self, Py_ssize_t scans):
+        """Let the next calls of `run` scan this many chunks among them."""
+        self.turns.limit += scans
+
+    def run(self):
+        """Work until finished, or out of allowance. Threads may call it together."""
         cdef Py_ssize_t chunk
         with nogil:
-            while passes > 0 and self.phase != FINISHED:
-                for chunk in range(self.chunks):
-                    self.scan_chunk(chunk)
-                self.decide()
-                passes -= 1
-
-    def scan(self, Py_ssize_t chunk):
-        with nogil:
-            self.scan_chunk(chunk)
-
-    def advance(self):
-        with nogil:
-            self.decide()
+            hand_over(8 * pass_work(self.table.stride, self.table.p))
+            while (chunk := take_turn(&self.turns)) >= 0:
+                self.scan(chunk)
+                if end_turn(&self.turns):
+                    self.decide()
+                    end_pass(&self.turns, self.phase == FINISHED)
+            take_back()
 
     cdef Equations equations_of(self, Py_ssize_t chunk) noexcept nogil:
         cdef Py_ssize_t p = self.table.p
         return as_equations(self.partial_sums + chunk * (p + 3) * p, p)
 
-    cdef void scan_chunk(self, Py_ssize_t chunk) noexcept nogil:
+    cdef void scan(self, Py_ssize_t chunk) noexcept nogil:
         cdef Py_ssize_t start = self.bounds[chunk] // ROWS_PER_CELL
         cdef Py_ssize_t stop = self.bounds[chunk + 1] // ROWS_PER_CELL
         cdef Table part = section(&self.table, start, stop - start)
         cdef Equations sums = self.equations_of(chunk)
-        if self.phase == RESIDUALS:
-            compute_residuals(&part, self.beta, self.r + start)
-        elif self.phase == EQUATIONS:
+        if self.phase == EQUATIONS:
             clear(&sums)
             add_step_equations(
                 &self.objective, &self.standing, &part, self.r + start, 1 - self.damping,
                 sums.gram, sums.moment,
             )
+        elif self.looks_ahead():
+            reweight(
+                &self.objective, &self.standing, &part, self.beta, 1 - self.damping,
+                self.r + start, &sums,
+            )
+        else:
+            compute_residuals(&part, self.beta, self.r + start)
+
+    cdef bint looks_ahead(self) noexcept nogil:
+        """At a known scale, the next equations can share the residuals' pass through memory."""
+        return self.objective.kind == FIXED_SCALE and not self.last_step
 
     cdef void decide(self) noexcept nogil:
         if self.phase == RESIDUALS:
@@ -146,6 +174,8 @@ cdef class Descent:
         self.value = value
         self.converged = self.last_step
         self.phase = FINISHED if self.last_step or self.n_iter >= self.max_iter else EQUATIONS
+        if self.phase == EQUATIONS and self.looks_ahead():
+            self.propose_step()
 
     cdef void retreat(self) noexcept nogil:
         cdef Py_ssize_t j

@@ -37,13 +37,9 @@ class Correlation(IntEnum):
     GNANADESIKAN_KETTENRING = 5
 
 class Descent:
-    n_iter: int
-    converged: bool
     finished: bool
-    value: float
     pivot: float
-    scale: float
-    mix: float
+    outcome: tuple[float, float, float, int, bool]
     def __init__(
         self,
         columns: _Floats,
@@ -58,46 +54,45 @@ class Descent:
         residuals: _Floats,
         sums: _Floats,
     ) -> None: ...
-    def run(self, passes: int) -> None: ...
-    def scan(self, chunk: int) -> None: ...
-    def advance(self) -> None: ...
+    def allow(self, scans: int) -> None: ...
+    def run(self) -> None: ...
 
 def evaluate_loss(spec: LossSpec, t: _Floats, out: _Floats) -> None: ...
 def m_scale(spec: LossSpec, r: _Floats, freq: _Floats, allowance: float) -> float: ...
 def largest_kept(r: _Floats, freq: _Floats, allowance: float, guess: float) -> float: ...
-def residuals(columns: _Floats, beta: _Floats, start: int, stop: int, out: _Floats) -> None: ...
+def residuals(columns: _Floats, beta: _Floats, out: _Floats) -> None: ...
 def standardize(
     X: _Floats,
     y: _Floats,
+    weights: _Floats | None,
     center: _Floats,
     unit: _Floats,
     limit: float,
     start: int,
     stop: int,
-    columns: _Floats,
+    out: _Floats,
 ) -> bool: ...
 def update_equations(
     columns: _Floats,
     freq: _Floats,
     weights: _Floats | None,
     pull: _Floats | None,
-    start: int,
-    stop: int,
     sums: _Floats,
 ) -> None: ...
+def pass_work(rows: float, p: float) -> float: ...
 def solve_equations(sums: _Floats) -> float: ...
 def invert(gram: _Floats, sums: _Floats, out: _Floats) -> float: ...
-def central_fits(
+def distances_from(
+    X: _Floats, y: _Floats, median: _Floats, spread: _Floats, out: _Floats
+) -> None: ...
+def fit_nearest(
     columns: _Floats,
     freq: _Floats,
-    X: _Floats,
-    y: _Floats,
-    median: _Floats,
-    spread: _Floats,
+    distances: _Floats,
     allowance: float,
-    row_space: _Floats,
+    weights: _Floats,
     sums: _Floats,
-    out: _Floats,
+    beta: _Floats,
 ) -> None: ...
 def symmetrize(gram: _Floats) -> None: ...
 def fit_folds(
@@ -122,17 +117,27 @@ def fit_folds(
 def tally(drawn: _Indices, counts: _Floats) -> None: ...
 def fit_resamples(
     columns: _Floats,
+    beta: _Floats,
     weights: _Floats,
     pull: _Floats,
+    inverse_slope: _Floats,
+    correction: _Floats,
+    n: float,
+    drift: _Floats,
+    centred_chi: _Floats | None,
     counts: _Floats,
-    change: _Floats,
-    moment: _Floats,
-    singular: _Bytes,
+    betas: _Floats,
     sums: _Floats,
-) -> None: ...
-def total_losses(
-    columns: _Floats, freq: _Floats, spec: LossSpec, scale: float, betas: _Floats, out: _Floats
-) -> None: ...
+) -> int: ...
+def distinct(
+    betas: _Floats, values: _Floats, margin: float, apart: float, limit: int
+) -> list[int]: ...
+def step_by_weights(
+    columns: _Floats, freq: _Floats, weights: _Floats, beta: _Floats, sums: _Floats
+) -> float: ...
+def total_loss(
+    columns: _Floats, freq: _Floats, spec: LossSpec, scale: float, betas: _Floats
+) -> float: ...
 def tau_estimates(x: _Floats, freq: _Floats, median: float, mad: float) -> tuple[float, float]: ...
 def correlate(
     columns: _Floats,
@@ -154,7 +159,8 @@ def add_influence_sums(
     sums: _Floats,
     totals: _Floats,
 ) -> None: ...
-def weighted_squares(
-    y: _Floats, fitted: _Floats, r: _Floats, freq: _Floats, weights: _Floats, centred: bool
-) -> tuple[float, float, float]: ...
+def weighted_moments(
+    y: _Floats, fitted: _Floats, r: _Floats, freq: _Floats, weights: _Floats
+) -> tuple[float, ...]: ...
+def frequency_within(r: _Floats, freq: _Floats, bound: float) -> float: ...
 def divide(r: _Floats, scale: float, out: _Floats) -> None: ...

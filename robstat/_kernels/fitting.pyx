@@ -5,6 +5,8 @@ from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
+from robstat._kernels.waiting cimport hand_over, take_back
+
 include "vector.pxi"
 include "losses.pxi"
 include "scales.pxi"
@@ -12,6 +14,7 @@ include "gram.pxi"
 include "objective.pxi"
 include "normal_equations.pxi"
 include "starts.pxi"
+include "turns.pxi"
 include "descent.pxi"
 include "summary.pxi"
 include "resampling.pxi"
@@ -63,37 +66,38 @@ def largest_kept(const double[::1] r, const double[::1] freq, double allowance, 
     return first_lane(rank.value)
 
 
-def residuals(
-    const double[:, ::1] columns, const double[::1] beta, Py_ssize_t start, Py_ssize_t stop,
-    double[::1] out,
-):
-    """Write y - X beta for rows start:stop."""
+def residuals(const double[:, ::1] columns, const double[::1] beta, double[::1] out):
+    """Write y - X beta."""
     cdef Table table = as_table(columns, NULL)
-    cdef Table part = section(&table, start // ROWS_PER_CELL, (stop - start) // ROWS_PER_CELL)
     with nogil:
-        compute_residuals(&part, &beta[0], <vec*>&out[start])
+        compute_residuals(&table, &beta[0], <vec*>&out[0])
 
 
 def standardize(
-    const double[:, ::1] X, const double[::1] y, const double[::1] center, const double[::1] unit,
-    double limit, Py_ssize_t start, Py_ssize_t stop, double[:, ::1] columns,
+    const double[:, ::1] X, const double[::1] y, const double[::1] weights,
+    const double[::1] center, const double[::1] unit, double limit, Py_ssize_t start,
+    Py_ssize_t stop, double[:, ::1] out,
 ):
-    """Fill rows start:stop of the working columns. Returns whether a value was cut at `limit`."""
-    cdef Py_ssize_t k = X.shape[1], offset = columns.shape[0] - 1 - k, i, j, end, last, stride
+    """Fill rows start:stop of the working columns, and then of their frequencies.
+
+    Returns whether a value was cut at `limit`.
+    """
+    cdef Py_ssize_t k = X.shape[1], offset = out.shape[0] - 2 - k, i, j, end, last, stride
     cdef const double* source
     cdef double* target
     cdef double value, shift, factor
     cdef long beyond = 0
+    cdef bint weighted = weights is not None
     with nogil:
         while start < stop:
             last = min(start + 64, stop)
             end = max(start, min(last, y.shape[0]))
-            for j in range(-offset, k + 1):
-                target = &columns[j + offset, 0]
+            for j in range(-offset, k + 2):
+                target = &out[j + offset, 0]
                 memset(target + end, 0, (last - end) * sizeof(double))
-                if j < 0:
+                if j < 0 or j > k:  # The intercept, and the frequencies.
                     for i in range(start, end):
-                        target[i] = 1
+                        target[i] = weights[i] if weighted and j > k else 1
                     continue
                 source = &X[0, j] if j < k else &y[0]
                 stride = k if j < k else 1

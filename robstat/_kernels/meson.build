@@ -1,5 +1,6 @@
 checked = get_option('checked')
 cython_args = [
+  '-I', meson.project_source_root(),
   '-X', 'language_level=3',
   '-X', 'cdivision=True',
   '-X', 'wraparound=False',
@@ -26,7 +27,7 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 # Each entry is [module, source, compiler flags].
-modules = [['cpu', 'cpu.pyx', []], ['pairwise', 'pairwise.pyx', []]]
+modules = [['cpu', 'cpu.pyx', []], ['pairwise', 'pairwise.pyx', []], ['waiting', 'waiting.pyx', []]]
 foreach level, flags : levels
   modules += [
     ['fitting_' + level, 'fitting.pyx', flags],

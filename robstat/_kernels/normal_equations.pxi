@@ -20,12 +20,24 @@ cdef struct Equations:
     Py_ssize_t p
 
 
+cpdef double pass_work(double rows, double p) noexcept nogil:
+    """About how many operations it takes to form the equations."""
+    return rows * p * (p / 2 + 20)
+
+
 cdef inline Equations as_equations(double* space, Py_ssize_t p) noexcept nogil:
     return Equations(space, space + p * p, space + (p + 1) * p, space + (p + 2) * p, p)
 
 
 cdef inline void clear(Equations* equations) noexcept nogil:
     memset(equations.gram, 0, (equations.p + 1) * equations.p * sizeof(double))
+
+
+cdef void mirror(double* gram, Py_ssize_t p) noexcept nogil:
+    cdef Py_ssize_t j, k
+    for j in range(p):
+        for k in range(j):
+            gram[j * p + k] = gram[k * p + j]
 
 
 cdef void add_gram(const Table* block, const vec* weights, double* gram) noexcept nogil:
@@ -57,9 +69,7 @@ cdef bint factor_with_lapack(Equations* equations) noexcept nogil:
     cdef Py_ssize_t j, k
     cdef double* gram = equations.gram
     cdef double root
-    for j in range(p):
-        for k in range(j):
-            gram[j * p + k] = gram[k * p + j]
+    mirror(gram, p)
     dpotrf("L", &p, gram, &p, &status)
     for j in range(p):
         root = gram[j * p + j]
@@ -103,7 +113,10 @@ cdef double smallest_pivot(const Equations* equations, const double* diagonal) n
 cdef void add_rows(
     const Table* table, const double* weights, const double* pull, Equations* equations
 ) noexcept nogil:
-    """gram += X' diag(freq * weights) X and moment += X'(freq * pull); either may be NULL."""
+    """gram += X' diag(freq * weights) X and moment += X'(freq * pull).
+
+    NULL stands for weights of 1, and for a pull of 0.
+    """
     cdef vec product[BLOCK]
     cdef Py_ssize_t i, start = 0
     cdef Table block
@@ -113,23 +126,18 @@ cdef void add_rows(
             for i in range(block.cells):
                 product[i] = cell(block.freq, i) * cell(pull, start + i)
             add_moment(&block, product, equations.moment)
-        if weights != NULL:
-            for i in range(block.cells):
-                product[i] = cell(block.freq, i) * cell(weights, start + i)
-            add_gram(&block, product, equations.gram)
+        for i in range(block.cells):
+            product[i] = cell(block.freq, i) * (cell(weights, start + i) if weights else splat(1))
+        add_gram(&block, product, equations.gram)
         start += BLOCK
 
 
 def update_equations(
     const double[:, ::1] columns, const double[::1] freq, const double[::1] weights,
-    const double[::1] pull, Py_ssize_t start, Py_ssize_t stop, double[:, ::1] sums,
+    const double[::1] pull, double[:, ::1] sums,
 ):
-    """Add rows start:stop to the Gram matrix sums[:p] and the moment sums[p], in place.
-
-    `weights` and `pull` hold those rows alone.
-    """
+    """Add the rows to the Gram matrix sums[:p] and the moment sums[p], in place."""
     cdef Table table = as_table(columns, &freq[0])
-    cdef Table part = section(&table, start // ROWS_PER_CELL, (stop - start) // ROWS_PER_CELL)
     cdef Equations equations = as_equations(&sums[0, 0], table.p)
     cdef const double* row_weights = NULL
     cdef const double* row_pull = NULL
@@ -138,7 +146,31 @@ def update_equations(
     if pull is not None:
         row_pull = &pull[0]
     with nogil:
-        add_rows(&part, row_weights, row_pull, &equations)
+        add_rows(&table, row_weights, row_pull, &equations)
+        mirror(equations.gram, table.p)
+
+
+def step_by_weights(
+    const double[:, ::1] columns, const double[::1] freq, const double[::1] weights,
+    double[::1] beta, double[:, ::1] sums,
+):
+    """Add to beta the weighted fit to its residuals, and return the smallest relative pivot."""
+    cdef Table block, table = as_table(columns, &freq[0])
+    cdef Equations equations = as_equations(&sums[0, 0], table.p)
+    cdef vec pull[BLOCK]
+    cdef Py_ssize_t i, start = 0
+    with nogil:
+        clear(&equations)
+        while start < table.cells:
+            block = section(&table, start, BLOCK)
+            compute_residuals(&block, &beta[0], pull)
+            for i in range(block.cells):
+                pull[i] *= cell(&weights[0], start + i)
+            add_rows(&block, &weights[start * ROWS_PER_CELL], <double*>pull, &equations)
+            start += BLOCK
+        solve(&equations)
+        subtract_multiple(&beta[0], equations.moment, -1, table.p)
+    return smallest_pivot(&equations, equations.diagonal)
 
 
 def solve_equations(double[:, ::1] sums):
@@ -166,8 +198,5 @@ def invert(const double[:, ::1] gram, double[:, ::1] sums, double[:, ::1] out):
 
 def symmetrize(double[:, ::1] gram):
     """Copy the upper triangle onto the lower."""
-    cdef Py_ssize_t j, k
     with nogil:
-        for j in range(gram.shape[1]):
-            for k in range(j):
-                gram[j, k] = gram[k, j]
+        mirror(&gram[0, 0], gram.shape[1])

@@ -104,7 +104,7 @@ def fit_folds(
                 singular = take_step(&equations, fold_beta)
 
             for _ in range(steps):
-                reweight(&objective, &standing, &training, fold_beta, r, &equations)
+                reweight(&objective, &standing, &training, fold_beta, 0, NULL, &equations)
                 singular |= take_step(&equations, fold_beta)
             n_singular += singular
 
@@ -117,21 +117,6 @@ def fit_folds(
                 held_out[i] = residual
                 row_space[0, rows[i]] = freq[rows[i]]
     return n_singular
-
-
-cdef void reweight(
-    const Objective* objective, const Standing* standing, const Table* table, const double* beta,
-    vec* r, Equations* equations,
-) noexcept nogil:
-    """At a known scale, residuals, weights and the Gram matrix take one pass through memory."""
-    cdef Py_ssize_t start = 0
-    cdef Table block
-    clear(equations)
-    while start < table.cells:
-        block = section(table, start, BLOCK)
-        compute_residuals(&block, beta, r)
-        add_step_equations(objective, standing, &block, r, 0, equations.gram, equations.moment)
-        start += BLOCK
 
 
 def tally(const Py_ssize_t[:, ::1] drawn, double[:, ::1] counts):
@@ -155,22 +140,46 @@ def tally(const Py_ssize_t[:, ::1] drawn, double[:, ::1] counts):
                 counts[b, drawn[b, i]] += 1
 
 
-def fit_resamples(
-    const double[:, ::1] columns, const double[::1] weights, const double[::1] pull,
-    const double[:, ::1] counts, double[:, ::1] change, double[:, ::1] moment,
-    unsigned char[::1] singular, double[:, :, ::1] sums,
-):
-    """For each row of `counts`, write X'(counts * pull) and the weighted least squares change.
+cdef void add_product(const double* matrix, const double* x, Py_ssize_t p, double* out) noexcept nogil:
+    cdef Py_ssize_t j, k
+    for j in range(p):
+        for k in range(p):
+            out[j] += matrix[j * p + k] * x[k]
 
-    As many resamples as `sums` has room for share each pass through the columns.
+
+cdef double dot(const double* a, const double* b, Py_ssize_t cells) noexcept nogil:
+    """The sum of a * b, or of a alone if b is NULL."""
+    cdef Py_ssize_t i
+    cdef vec running = splat(0)
+    for i in range(cells):
+        running += cell(a, i) * (cell(b, i) if b else splat(1))
+    return total(running)
+
+
+def fit_resamples(
+    const double[:, ::1] columns, const double[::1] beta, const double[::1] weights,
+    const double[::1] pull, const double[:, ::1] inverse_slope, const double[:, ::1] correction,
+    double n, const double[::1] drift, const double[::1] centred_chi, const double[:, ::1] counts,
+    double[:, ::1] betas, double[:, :, ::1] sums,
+):
+    """Write the beta of each row of `counts`, and return how many were singular.
+
+    The arguments before `counts` are the fields of `FastBootstrap`. As many resamples as `sums`
+    has room for share each pass through the columns.
     """
     cdef Table block, table = as_table(columns, NULL)
-    cdef Py_ssize_t b, start, group, row, first = 0, p = table.p
+    cdef Py_ssize_t b, j, start, group, row, first = 0, n_singular = 0, p = table.p
     cdef Equations equations
+    cdef const double* count
+    cdef double* moment
+    cdef double* out
+    cdef double size, shift
+    cdef bint scale_varies = centred_chi is not None
     with nogil:
+        hand_over(counts.shape[0] * pass_work(table.stride, table.p))
         while first < counts.shape[0]:
             group = min(sums.shape[0], counts.shape[0] - first)
-            memset(&sums[0, 0, 0], 0, group * (p + 3) * p * sizeof(double))
+            memset(&sums[0, 0, 0], 0, group * sums.shape[1] * p * sizeof(double))
             start = 0
             while start < table.cells:
                 block = section(&table, start, BLOCK)
@@ -180,28 +189,43 @@ def fit_resamples(
                     equations = as_equations(&sums[b, 0, 0], p)
                     add_rows(&block, &weights[row], &pull[row], &equations)
                 start += BLOCK
+
             for b in range(group):
                 equations = as_equations(&sums[b, 0, 0], p)
-                memcpy(&moment[first + b, 0], equations.moment, p * sizeof(double))
-                singular[first + b] = solve(&equations) > 0
-                memcpy(&change[first + b, 0], equations.moment, p * sizeof(double))
+                count, out, moment = &counts[first + b, 0], &betas[first + b, 0], &sums[b, p + 3, 0]
+                size = dot(count, NULL, table.cells)
+                # The resample's scale differs, and beta follows it.
+                shift = dot(count, &centred_chi[0], table.cells) / size if scale_varies else 0
+                for j in range(p):
+                    out[j] = beta[j] - shift * drift[j]
+                    moment[j] = equations.moment[j] * (n / size)
+                if solve(&equations) == 0:
+                    add_product(&correction[0, 0], equations.moment, p, out)
+                else:  # The linear form needs no solve.
+                    add_product(&inverse_slope[0, 0], moment, p, out)
+                    n_singular += 1
             first += group
+        take_back()
+    return n_singular
 
 
-def total_losses(
+def total_loss(
     const double[:, ::1] columns, const double[::1] freq, object spec, double scale,
-    const double[:, ::1] betas, double[::1] out,
+    const double[:, ::1] betas,
 ):
-    """For each row of `betas`, write the sum of rho over all rows of the data."""
+    """The sum of rho over all rows of the data, and over the rows of `betas`."""
     cdef Table block, table = as_table(columns, &freq[0])
     cdef Loss loss = as_loss(spec)
     cdef vec r[BLOCK]
     cdef Py_ssize_t b, start = 0
+    cdef double rho = 0
     with nogil:
-        memset(&out[0], 0, out.shape[0] * sizeof(double))
+        hand_over(betas.shape[0] * pass_work(table.stride, table.p) / 4)
         while start < table.cells:
             block = section(&table, start, BLOCK)
             for b in range(betas.shape[0]):
                 compute_residuals(&block, &betas[b, 0], r)
-                out[b] += first_lane(loss_sums(loss, &block, r, splat(scale)).rho)
+                rho += first_lane(loss_sums(loss, &block, r, splat(scale)).rho)
             start += BLOCK
+        take_back()
+    return rho

@@ -31,6 +31,32 @@ class ObjectiveSpec(NamedTuple):
     allowance: float
 
 
+class Screen(NamedTuple):
+    """Some rows in single precision, and what candidates minimise on them."""
+
+    columns: NDArray[np.float32]
+    freq: NDArray[np.float32]
+    pool: NDArray[np.intp]  # Rows to draw subsets from; heavier rows appear more often.
+    objective: ObjectiveSpec
+
+
+class Stage(NamedTuple):
+    """Reweighting steps for many candidates, after which they are ranked.
+
+    A stage with ``draws`` is a heat: it starts that many random candidates, and adds the best
+    ``size`` to the field. One without is a round, for the first ``size`` of the field.
+    """
+
+    screen: Screen
+    size: int
+    steps: int
+    # A step minimises a quadratic that lies above the objective, so any stretch under 2 descends.
+    stretch: float = 1.0
+    tolerance: float = 3e-3  # A scale is good to about the square of this.
+    seed: int = 0
+    draws: int = 0
+
+
 def padded_length(n: int) -> int:
     """The stored length of a column of n rows."""
     length = -(-n // ROW_MULTIPLE) * ROW_MULTIPLE

@@ -1,51 +1,72 @@
-# The deterministic starts of the search.
+# The deterministic starts of the search, and the choice of its finalists.
 
 
-cdef void fit_nearest(
-    const Table* table, const vec* distances, double allowance, double* space,
-    Equations* equations, double* beta,
-) noexcept nogil:
-    """Least squares without the farthest rows, of total frequency `allowance`."""
-    cdef Py_ssize_t i
-    cdef Table nearest = table[0]
-    cdef vec edge = splat(INFINITY)
-    cdef vec* freq = <vec*>space
-    cdef vec* ones = freq + table.cells
-    if allowance > 0:
-        edge = select_size(table, distances, allowance, splat(table.p)).value
-    for i in range(table.cells):
-        freq[i] = if_less(edge, size_of(distances[i]), splat(0), cell(table.freq, i))
-        ones[i] = splat(1)
-    nearest.freq = space
-    clear(equations)
-    add_rows(&nearest, <double*>ones, column(table, table.p), equations)
-    solve(equations)
-    for i in range(table.p):
-        beta[i] = equations.moment[i] if fabs(equations.moment[i]) < LARGEST else 0
-
-
-def central_fits(
-    const double[:, ::1] columns, const double[::1] freq, const double[:, ::1] X,
-    const double[::1] y, const double[::1] median, const double[::1] spread, double allowance,
-    double[:, ::1] row_space, double[:, ::1] sums, double[:, ::1] out,
+def distances_from(
+    const double[:, ::1] X, const double[::1] y, const double[::1] median,
+    const double[::1] spread, double[:, ::1] out,
 ):
-    """Write three fits: to the rows nearest the median of (X, y), of X alone, and to all rows."""
-    cdef Table table = as_table(columns, &freq[0])
-    cdef Equations equations = as_equations(&sums[0, 0], table.p)
+    """Write each row's squared distance from the median of (X, y), and from that of X alone."""
     cdef Py_ssize_t i, j, k = X.shape[1]
     cdef double distance, gap
     with nogil:
-        memset(&row_space[0, 0], 0, 2 * table.stride * sizeof(double))
         for i in range(y.shape[0]):
             distance = 0
             for j in range(k):
                 gap = (X[i, j] - median[j]) / spread[j]
                 distance += gap * gap
             gap = (y[i] - median[k]) / spread[k]
-            row_space[0, i] = distance + gap * gap
-            row_space[1, i] = distance
-        for j in range(3):
-            fit_nearest(
-                &table, <vec*>&row_space[j % 2, 0], allowance if j < 2 else 0, &row_space[2, 0],
-                &equations, &out[j, 0],
-            )
+            out[0, i] = distance + gap * gap
+            out[1, i] = distance
+
+
+def fit_nearest(
+    const double[:, ::1] columns, const double[::1] freq, const double[::1] distances,
+    double allowance, double[::1] weights, double[:, ::1] sums, double[::1] beta,
+):
+    """Least squares without the farthest rows, of total frequency `allowance`."""
+    cdef Table table = as_table(columns, &freq[0])
+    cdef Equations equations = as_equations(&sums[0, 0], table.p)
+    cdef const vec* far = <const vec*>&distances[0]
+    cdef vec* kept_freq = <vec*>&weights[0]
+    cdef vec edge = splat(INFINITY)
+    cdef Py_ssize_t i
+    with nogil:
+        if allowance > 0:
+            edge = select_size(&table, far, allowance, splat(table.p)).value
+        for i in range(table.cells):
+            kept_freq[i] = if_less(edge, size_of(far[i]), splat(0), cell(table.freq, i))
+        table.freq = &weights[0]
+        clear(&equations)
+        add_rows(&table, NULL, column(&table, table.p), &equations)
+        solve(&equations)
+        for i in range(table.p):
+            beta[i] = equations.moment[i] if fabs(equations.moment[i]) < LARGEST else 0
+
+
+cdef bint differ(const double* a, const double* b, Py_ssize_t p, double apart) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(p):
+        if fabs(a[j] - b[j]) > apart:
+            return True
+    return False
+
+
+def distinct(
+    const double[:, ::1] betas, const double[::1] values, double margin, double apart,
+    Py_ssize_t limit,
+):
+    """The first few candidates that are finite, within `margin` of the best, and not copies."""
+    cdef Py_ssize_t j, k, other, p = betas.shape[1]
+    cdef list chosen = []
+    cdef bint wanted
+    for k in range(betas.shape[0]):
+        if len(chosen) == limit or (chosen and not values[k] <= margin * values[0]):
+            break
+        wanted = True
+        for j in range(p):
+            wanted &= fabs(betas[k, j]) < INFINITY
+        for other in chosen:
+            wanted &= differ(&betas[k, 0], &betas[other, 0], p, apart)
+        if wanted:
+            chosen.append(k)
+    return chosen

@@ -46,25 +46,34 @@ def add_influence_sums(
             totals[i] += total(running[i])
 
 
-def weighted_squares(
+def weighted_moments(
     const double[::1] y, const double[::1] fitted, const double[::1] r, const double[::1] freq,
-    const double[::1] weights, bint centred,
+    const double[::1] weights,
 ):
-    """The sum of the weights, and the weighted sums of squares explained and left."""
-    cdef Py_ssize_t i, cells = y.shape[0] // LANES
-    cdef vec w, gap, mass = splat(0), moment = splat(0), explained = splat(0), left = splat(0)
+    """The weighted sums of 1, y, the fitted values, their squares, and the squared residuals."""
+    cdef Py_ssize_t i
+    cdef vec w, f, mass, of_y, of_fit, fit_squares, squares
     with nogil:
-        for i in range(cells):
+        mass = of_y = of_fit = fit_squares = squares = splat(0)
+        for i in range(y.shape[0] // LANES):
             w = cell(&freq[0], i) * cell(&weights[0], i)
+            f = cell(&fitted[0], i)
             mass += w
-            moment += w * cell(&y[0], i)
-        moment = splat(total(moment) / total(mass) if centred and total(mass) > 0 else 0)
-        for i in range(cells):
-            w = cell(&freq[0], i) * cell(&weights[0], i)
-            gap = cell(&fitted[0], i) - moment
-            explained += (w * gap) * gap
-            left += (w * cell(&r[0], i)) * cell(&r[0], i)
-    return total(mass), total(explained), total(left)
+            of_y += w * cell(&y[0], i)
+            of_fit += w * f
+            fit_squares += (w * f) * f
+            squares += (w * cell(&r[0], i)) * cell(&r[0], i)
+    return total(mass), total(of_y), total(of_fit), total(fit_squares), total(squares)
+
+
+def frequency_within(const double[::1] r, const double[::1] freq, double bound):
+    """The total frequency of the rows with abs(r) <= bound."""
+    cdef Py_ssize_t i
+    cdef vec count = splat(0)
+    with nogil:
+        for i in range(r.shape[0] // LANES):
+            count += if_less(splat(bound), size_of(cell(&r[0], i)), splat(0), cell(&freq[0], i))
+    return total(count)
 
 
 def divide(const double[::1] r, double scale, double[::1] out):

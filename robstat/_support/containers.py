@@ -10,8 +10,11 @@ import numpy as np
 from robstat._support.extras import is_instance
 from robstat._support.options import listing
 from robstat._support.types import Data, Flags, Floats, Indices
+from robstat._support.workers import SERIAL, Team
 
 Names = tuple[str, ...]
+
+_CACHED_ROWS = 4096
 
 
 def is_pandas(data: Data) -> bool:
@@ -147,16 +150,39 @@ def _as_predictor(column: Data, label: str) -> Floats:
     return as_vector(column, label)
 
 
-def stack_columns(columns: Mapping[str, Data], argument: str, n_rows: int) -> Floats:
+def stack_columns(
+    columns: Mapping[str, Data], argument: str, n_rows: int, team: Team = SERIAL
+) -> Floats:
     """Named columns side by side."""
-    matrix = np.empty((n_rows, len(columns)))
-    for j, (name, column) in enumerate(columns.items()):
+    vectors = []
+    for name, column in columns.items():
         label = f"Column {name!r} of {argument}"
         values = _as_predictor(column, label)
         if len(values) != n_rows:
             raise ValueError(f"{label} has {len(values)} rows, but the first column has {n_rows}.")
-        matrix[:, j] = values
+        vectors.append(values)
+    matrix = np.empty((n_rows, len(vectors)))
+
+    def fill(rows: slice) -> None:
+        for start in range(rows.start, rows.stop, _CACHED_ROWS):
+            block = slice(start, min(start + _CACHED_ROWS, rows.stop))
+            for j, values in enumerate(vectors):
+                matrix[block, j] = values[block]
+
+    team.over_rows(fill, matrix)
     return matrix
+
+
+def copy_of(table: Floats, team: Team) -> Floats:
+    """A copy in row order."""
+    copy = np.empty(table.shape)
+    team.over_rows(lambda rows: np.copyto(copy[rows], table[rows]), table)
+    return copy
+
+
+def is_finite(table: Floats, team: Team) -> bool:
+    """Whether no entry is NaN or infinite."""
+    return all(team.over_rows(lambda rows: np.isfinite(table[rows]).all(), table))
 
 
 def count_rows(data: Data) -> int:
@@ -164,13 +190,13 @@ def count_rows(data: Data) -> int:
     return len(next(iter(data.values()), ())) if isinstance(data, Mapping) else len(data)
 
 
-def as_matrix(data: Data, argument: str) -> tuple[Floats, Names | None]:
+def as_matrix(data: Data, argument: str, team: Team = SERIAL) -> tuple[Floats, Names | None]:
     """Rows by columns, and the column names if there are any. May share memory with ``data``."""
     if type(data) is np.ndarray and data.ndim == 2 and data.dtype == np.float64:
         return data, None
     columns = named_columns(data, argument)
     if columns is not None:
-        return stack_columns(columns, argument, count_rows(data)), tuple(columns)
+        return stack_columns(columns, argument, count_rows(data), team), tuple(columns)
     name = series_name(data)
     if name is not None:
         return stack_columns({name: data}, argument, len(data)), (name,)

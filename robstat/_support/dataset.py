@@ -11,9 +11,10 @@ from robstat._support.formula import Formula, Term, apply_formula, as_pandas
 from robstat._support.lazy import cached_property
 from robstat._support.options import check_choice, check_flag, listing
 from robstat._support.types import Data, Flags, Floats, Indices
+from robstat._support.workers import SERIAL, Team
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Dataset:
     """The rows in use: finite, and of positive weight."""
 
@@ -30,20 +31,10 @@ class Dataset:
     formula: Formula | None = None
     formula_terms: tuple[Term, ...] | None = None
 
-    @property
-    def n_rows(self) -> int:
-        """The number of distinct rows."""
-        return len(self.y)
-
-    @cached_property
-    def n(self) -> float:
-        """The sample size: the sum of the frequency weights."""
-        return float(self.n_rows if self.weights is None else self.weights.sum())
-
-    @property
-    def p(self) -> int:
-        """The number of coefficients."""
-        return len(self.predictors) + self.intercept
+    def __post_init__(self) -> None:
+        self.n_rows = len(self.y)
+        self.n = float(self.n_rows if self.weights is None else self.weights.sum())  # Sample size.
+        self.p = len(self.predictors) + self.intercept  # The number of coefficients.
 
     @property
     def names(self) -> Names:
@@ -65,12 +56,14 @@ class Dataset:
 
     def take(self, rows: Indices | Flags, weights: Floats | None = None) -> "Dataset":
         """Some of the rows, with their own weights unless others are given."""
+        if rows.dtype == bool:
+            rows = np.flatnonzero(rows)
         if weights is None and self.weights is not None:
             weights = self.weights[rows]
         clusters = None if self.clusters is None else self.clusters[rows]
         return replace(
             self,
-            X=self.X[rows],
+            X=self.X.take(rows, axis=0),
             y=self.y[rows],
             weights=weights,
             clusters=clusters,
@@ -82,19 +75,24 @@ class Dataset:
         present = weights > 0
         return self.take(present, weights[present])
 
+    def columns_of(self, terms: Sequence[int]) -> list[int]:
+        """The predictor columns of some terms."""
+        return [j for term in terms for j in self.terms[term].columns]
+
     def with_columns(self, columns: Sequence[int]) -> "Dataset":
         """Some of the predictor columns."""
-        names = tuple(self.predictors[j] for j in columns)
-        X = np.ascontiguousarray(self.X[:, list(columns)])
-        return replace(self, X=X, predictors=names, formula_terms=None)
+        names = tuple([self.predictors[j] for j in columns])
+        rows = self.y, self.weights, self.clusters, self.rows, self.n_given
+        model = names, self.named, self.response, self.intercept, self.formula
+        return Dataset(self.X.take(columns, axis=1), *rows, *model)
 
     def with_terms(self, indices: Sequence[int]) -> "Dataset":
         """The submodel with these terms."""
-        terms = [self.terms[index] for index in indices]
-        columns = [j for term in terms for j in term.columns]
+        columns = self.columns_of(indices)
         subset = self.with_columns(columns)
         if self.formula is None:
             return subset
+        terms = [self.terms[index] for index in indices]
         moved = (replace(term, columns=tuple(map(columns.index, term.columns))) for term in terms)
         return replace(subset, formula_terms=tuple(moved))
 
@@ -195,20 +193,20 @@ def _response_label(name: str) -> str:
     return "y" if name == "y" else f"The response y, {name!r},"
 
 
-def _incomplete_rows(data: Dataset, label: str, omit: bool) -> Flags | None:
+def _incomplete_rows(data: Dataset, label: str, omit: bool, team: Team) -> Flags | None:
     """Faults are reported by the user's row numbers, even where a formula has dropped rows."""
     response = _response_label(data.response)
-    found = []
+    incomplete = None
     for values, name, names in [(data.X, label, data.predictors), (data.y, response, None)]:
-        if data.n_rows < data.n_given and not np.isfinite(values).all():
-            placed = np.zeros((data.n_given, *values.shape[1:]))
-            placed[data.rows] = values
+        if not containers.is_finite(values, team):
+            placed = values
+            if data.n_rows < data.n_given:
+                placed = np.zeros((data.n_given, *values.shape[1:]))
+                placed[data.rows] = values
             missing = find_missing(placed, name, names, omit)
-            found.append(None if missing is None else missing[data.rows])
-        else:
-            found.append(find_missing(values, name, names, omit))
-    flags = [rows for rows in found if rows is not None]
-    return np.logical_or.reduce(flags) if flags else None
+            assert missing is not None
+            incomplete = missing if incomplete is None else incomplete | missing
+    return None if incomplete is None else incomplete[data.rows]
 
 
 def read_dataset(
@@ -218,6 +216,7 @@ def read_dataset(
     weights: Data = None,
     nan_policy: str = "raise",
     clusters: Data = None,
+    team: Team = SERIAL,
 ) -> Dataset:
     """Check and copy arrays, frames, or a formula and its data."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
@@ -230,7 +229,9 @@ def read_dataset(
         lengths, given = {"the data": len(frame)}, {"the data": y}
     else:
         response = as_vector(y, _response_label(containers.series_name(y) or "y"))
-        matrix, names = (np.empty((len(response), 0)), None) if X is None else as_matrix(X, "X")
+        matrix, names = (
+            (np.empty((len(response), 0)), None) if X is None else as_matrix(X, "X", team)
+        )
         lengths, given = {"X": len(matrix), "y": len(response)}, {"X": X, "y": y}
 
     frequencies = None if weights is None else _read_weights(weights, omit)
@@ -263,7 +264,7 @@ def read_dataset(
         )
     else:
         data = Dataset(
-            X=np.array(matrix, order="C") if names is None else matrix,
+            X=containers.copy_of(matrix, team) if names is None else matrix,
             y=response.copy(),
             weights=frequencies,
             clusters=groups,
@@ -276,7 +277,7 @@ def read_dataset(
         )
         data = data if usable.all() else data.take(usable)
 
-    incomplete = _incomplete_rows(data, "the data" if isinstance(X, str) else "X", omit)
+    incomplete = _incomplete_rows(data, "the data" if isinstance(X, str) else "X", omit, team)
     if incomplete is not None:
         data = data.take(~incomplete)
     if data.n_rows == 0:

@@ -1,9 +1,10 @@
 """The working design: centred, scaled and well conditioned, laid out as the kernels want it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -15,7 +16,7 @@ from robstat._support.dataset import Dataset
 from robstat._support.lazy import cached_property
 from robstat._support.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
 from robstat._support.types import Floats, Indices
-from robstat._support.workers import SERIAL, Team, checkpoint, spans
+from robstat._support.workers import SERIAL, Team, checkpoint, spans, tapering
 
 Outcome = TypeVar("Outcome")
 
@@ -27,44 +28,65 @@ LIMIT = 1e100
 SINGLE_PIVOT = 1e-3
 DOUBLE_PIVOT = 1e-7
 
-_CHUNK_WORK = 4e6
+_CHUNK_WORK = 2e6
 _MAX_CHUNKS = 16
 
 
-@dataclass(frozen=True, eq=False)
+@lru_cache(maxsize=256)
+def _chunk_bounds(length: int, p: int) -> Indices:
+    """Edges of the chunks of rows that threads share. They depend on the data's shape alone."""
+    # Each chunk has a Gram matrix of its own, which must be small beside its rows.
+    count = min(
+        int(fitting.pass_work(length, p) / _CHUNK_WORK), max(length // (8 * p), 3), _MAX_CHUNKS
+    )
+    edges = tapering(length // ROW_MULTIPLE, count if count > 2 else 1)
+    return ROW_MULTIPLE * np.array(edges, np.intp)
+
+
+class Table(NamedTuple):
+    """Vectors over the rows, of padded length. Padding has frequency 0."""
+
+    columns: Floats  # p columns of the design and the response, each one row of this array.
+    freq: Floats
+    clipped: bool = False  # Whether a value was cut at the limit.
+
+
+@dataclass(eq=False)
 class Design:
     """Working columns, and the way back from their coefficients ``beta`` to the user's.
 
-    Vectors over the rows have the padded length of the columns. Padding has frequency 0.
+    ``source`` may be a function that finishes the table. Helpers can then fill it while the caller
+    searches a sample of the rows, which needs the frame alone.
     """
 
     data: Dataset
-    columns: Floats  # p columns of the design and the response, each one row of this array.
-    freq: Floats
     frame: Frame
-    center: Floats
-    unit: Floats
+    source: Table | Callable[[], Table]
     basis: Floats | None = None  # Standardised columns times this are the working ones.
-    clipped: bool = False
 
-    @property
-    def p(self) -> int:
-        """The number of coefficients."""
-        return len(self.columns) - 1
+    def __post_init__(self) -> None:
+        self.p = self.data.p
+        length = padded_length(self.data.n_rows)
+        self.pass_work = fitting.pass_work(length, self.p)
+        self.bounds = _chunk_bounds(length, self.p)
+        self.center, self.unit = self.frame.origin(self.data.intercept)
+        self.y_unit = float(self.unit[-1])  # One working unit of the response, in the user's.
 
-    @property
-    def y_unit(self) -> float:
-        """One working unit of the response, in the user's units."""
-        return float(self.unit[-1])
+    def finished(self) -> Table:
+        """The table, once it is filled."""
+        if not isinstance(self.source, Table):
+            self.source = self.source()
+        return self.source
 
     @cached_property
-    def bounds(self) -> Indices:
-        """Edges of the chunks of rows that threads share. They depend on the data's shape alone."""
-        length = self.columns.shape[1]
-        count = min(int(length * self.p * (self.p / 2 + 20) / _CHUNK_WORK), _MAX_CHUNKS)
-        count = max(min(count - count % 2, length // ROW_MULTIPLE), 1)
-        edges = [length // ROW_MULTIPLE * k // count * ROW_MULTIPLE for k in range(count + 1)]
-        return np.array(edges, np.intp)
+    def columns(self) -> Floats:
+        """The working columns, and then the response."""
+        return self.finished().columns
+
+    @cached_property
+    def freq(self) -> Floats:
+        """The frequency of each row."""
+        return self.finished().freq
 
     @cached_property
     def rarity(self) -> Rarity | None:
@@ -81,13 +103,13 @@ class Design:
         self, function: Callable[[slice], Outcome], team: Team = SERIAL
     ) -> list[Outcome]:
         """Apply a function to each chunk of rows."""
-        edges = self.bounds.tolist()
-        return team.share(lambda k: function(slice(edges[k], edges[k + 1])), len(edges) - 1)
+        self.finished()  # By this thread, not by each helper.
+        return team.over_slices(function, self.bounds.tolist())
 
     def residuals(self, beta: Floats) -> Floats:
         """The working residuals."""
         out = aligned(len(self.freq), np.float64)
-        fitting.residuals(self.columns, beta, 0, len(out), out)
+        fitting.residuals(self.columns, beta, out)
         return out
 
     def equations(self, weights: Floats | None, pull: Floats | None) -> Floats:
@@ -96,15 +118,13 @@ class Design:
         The last two rows are solver scratch.
         """
         sums = np.zeros((self.p + 3, self.p))
-        fitting.update_equations(self.columns, self.freq, weights, pull, 0, len(self.freq), sums)
-        fitting.symmetrize(sums)
+        fitting.update_equations(self.columns, self.freq, weights, pull, sums)
         return sums
 
-    def least_squares(self, weights: Floats, residuals: Floats) -> tuple[Floats, float]:
-        """The weighted fit to ``residuals``, and its smallest relative pivot."""
-        sums = self.equations(weights, weights * residuals)
-        pivot = fitting.solve_equations(sums)
-        return sums[self.p], pivot
+    def least_squares(self, weights: Floats, start: Floats) -> tuple[Floats, float]:
+        """The weighted fit, found as a step from ``start``, and its smallest relative pivot."""
+        beta, sums = start.copy(), np.empty((self.p + 3, self.p))
+        return beta, fitting.step_by_weights(self.columns, self.freq, weights, beta, sums)
 
     def quadratic_form(self, matrix: Floats) -> Floats:
         """The value of x' matrix x for each working row x."""
@@ -118,10 +138,22 @@ class Design:
 
     def take(self, rows: Indices, weights: Floats | None = None) -> "Design":
         """Some of the rows, in the same coordinates."""
-        data = self.data.take(rows, weights)
-        columns = aligned_rows(self.p + 1, padded_length(len(rows)))
-        columns[:, : len(rows)], columns[:, len(rows) :] = self.columns.take(rows, axis=1), 0
-        return replace(self, data=data, columns=columns, freq=_frequencies(data))
+        # Rows are quicker to pick out of X than out of the columns.
+        sample = _standardized(self.data.take(rows, weights), self.frame)
+        if self.basis is None:
+            return sample
+        sample.columns[:-1] = self.basis.T @ sample.columns[:-1]
+        return replace(sample, basis=self.basis)
+
+    def with_terms(self, terms: Sequence[int]) -> "Design":
+        """The design of a submodel. Columns that needed no care together need none apart."""
+        data = self.data.with_terms(terms)
+        if self.basis is not None or self.finished().clipped:
+            return build_design(data)
+        own = [*self.data.columns_of(terms), len(self.data.predictors)]
+        rows = [0] * data.intercept + [j + data.intercept for j in own]
+        columns = self.columns.take(rows, 0, aligned_rows(len(rows), len(self.freq)), "clip")
+        return Design(data, self.frame.take(np.array(own)), Table(columns, self.freq))
 
     def triangle(self, row_factor: Callable[[slice], Floats]) -> Floats:
         """R of the QR factorization of the rows, each times its factor and root frequency."""
@@ -142,7 +174,7 @@ class Design:
             rows = slice(span.start, span.stop)
             columns[:-1, rows] = change.T @ self.columns[:-1, rows]
         basis = change if self.basis is None else self.basis @ change
-        return replace(self, columns=columns, basis=basis)
+        return replace(self, source=self.finished()._replace(columns=columns), basis=basis)
 
     @cached_property
     def to_user(self) -> tuple[Floats, Floats]:
@@ -190,7 +222,7 @@ class Design:
 
     def require_unclipped(self, method: str) -> None:
         """Estimators that give every row some weight cannot take values beyond the limit."""
-        if self.clipped:
+        if self.finished().clipped:
             values = np.column_stack([self.data.X, self.data.y])
             far = np.abs(values / 2 - self.center / 2) / (LIMIT / 4) > self.unit
             row, j = np.argwhere(far)[0]
@@ -201,10 +233,18 @@ class Design:
             )
 
 
-def _frequencies(data: Dataset) -> Floats:
-    freq = aligned(padded_length(data.n_rows), np.float64)
-    freq[: data.n_rows], freq[data.n_rows :] = 1 if data.weights is None else data.weights, 0
-    return freq
+def _standardized(data: Dataset, frame: Frame, team: Team = SERIAL) -> Design:
+    block = aligned_rows(data.p + 2, padded_length(data.n_rows))
+    edges = _chunk_bounds(block.shape[1], data.p).tolist()
+    given = data.X, data.y, data.weights, *frame.origin(data.intercept), LIMIT
+    finish = team.start(
+        lambda k: fitting.standardize(*given, edges[k], edges[k + 1], block), len(edges) - 1
+    )
+
+    def table() -> Table:
+        return Table(block[:-1], block[-1], any(finish()))
+
+    return Design(data, frame, table if team.threads > 1 else table())
 
 
 def _shrinkage(columns: Floats) -> Floats:
@@ -223,28 +263,15 @@ def build_design(data: Dataset, team: Team = SERIAL) -> Design:
     """Standardise the data, and check that its columns are independent."""
     data.check_size()
     sample = typical_rows(data)
-    frame = find_frame(data, sample)
-    if data.intercept:
-        center, unit = frame.median, frame.spread
-    else:
-        center, unit = np.zeros_like(frame.median), np.maximum(frame.spread, np.abs(frame.median))
-    freq = _frequencies(data)
-    columns = aligned_rows(data.p + 1, len(freq))
-    design = Design(data, columns, freq, frame, center, unit)
-
-    def fill(rows: slice) -> bool:
-        X, y = data.X, data.y
-        return fitting.standardize(X, y, center, unit, LIMIT, rows.start, rows.stop, columns)
-
-    if any(design.over_chunks(fill, team)):
-        design = replace(design, clipped=True)
-
-    typical = columns[:-1, sample]
-    typical = typical * _shrinkage(typical)
-    if smallest_pivot(typical @ typical.T) > SINGLE_PIVOT:
+    design = _standardized(data, find_frame(data, sample, team), team)
+    typical = design if isinstance(sample, slice) else design.take(sample, np.ones(len(sample)))
+    if (
+        fitting.solve_equations(typical.equations(_shrinkage(typical.columns[:-1]) ** 2, None))
+        > SINGLE_PIVOT
+    ):
         return design
-    R = design.triangle(lambda rows: _shrinkage(columns[:-1, rows]))
-    check_rank(R, data, np.abs(center[:-1]) / unit[:-1])
+    R = design.triangle(lambda rows: _shrinkage(design.columns[:-1, rows]))
+    check_rank(R, data, np.abs(design.center[:-1]) / design.unit[:-1])
     return (
         design if smallest_pivot(R.T @ R) > SINGLE_PIVOT else design.rotated(2 * R, in_place=True)
     )

@@ -1,25 +1,35 @@
 """A robust centre and unit for each column, and what is known of the rarer values."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from robstat._support.dataset import Dataset
 from robstat._support.types import Flags, Floats, Indices
-from robstat._support.workers import spans
+from robstat._support.workers import Team, spans
 
 EPSILON = float(np.finfo(np.float64).eps)
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
+class Frame(NamedTuple):
     """One entry for each predictor, then one for the response."""
 
     median: Floats
     spread: Floats  # The MAD or, where that is 0, the median distance of the other values.
     discrete: Flags  # Mostly one value, or only two.
+
+    def origin(self, intercept: bool) -> tuple[Floats, Floats]:
+        """What to take from each column, and what to divide it by."""
+        if intercept:
+            return self.median, self.spread
+        return np.zeros_like(self.median), np.maximum(self.spread, np.abs(self.median))
+
+    def take(self, columns: Indices) -> "Frame":
+        """Some of the entries."""
+        return Frame(self.median[columns], self.spread[columns], self.discrete[columns])
 
 
 def typical_rows(data: Dataset) -> Indices | slice:
@@ -41,20 +51,27 @@ def middle(ordered: Floats) -> Floats:
     return ordered[:, (n - 1) // 2] / 2 + ordered[:, n // 2] / 2
 
 
-def find_frame(data: Dataset, rows: Indices | slice) -> Frame:
+def find_frame(data: Dataset, rows: Indices | slice, team: Team) -> Frame:
     """Medians and spreads over the given rows."""
     response = data.y[rows]
     values = np.empty((data.X.shape[1] + 1, len(response)))
     values[:-1], values[-1] = data.X[rows].T, response
-    values.sort()
-    median = middle(values)
+    median, spread = np.empty((2, len(values)))
+
+    def measure(columns: slice) -> None:
+        """Leaves sorted distances from the median in place of the values."""
+        own = values[columns]
+        own.sort()
+        median[columns] = middle(own)
+        own -= median[columns, None]
+        np.abs(own, out=own).sort()
+        spread[columns] = middle(own)
+
     with np.errstate(over="ignore"):
-        distances = np.abs(values - median[:, None])
-        distances.sort()
-        spread = middle(distances)
+        team.over_rows(measure, values)
         rounding = 4 * EPSILON * np.abs(median)
         flat = spread <= rounding
-        discrete = flat | (distances[:, 0] == distances[:, -1])
+        discrete = flat | (values[:, 0] == values[:, -1])
         for j in flat.nonzero()[0].tolist():
             distance = np.abs((data.X[:, j] if j < data.X.shape[1] else data.y) - median[j])
             others = np.sort(distance[distance > rounding[j]])

@@ -5,14 +5,15 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextvars import copy_context
-from functools import cache, partial
-from itertools import chain, count, pairwise
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any, Self, TypeVar
 
+from robstat._support.blas import serial_blas
+from robstat._support.crew import Crew
 from robstat._support.extras import require
 from robstat._support.options import check_count
-from robstat._support.types import Workers
+from robstat._support.types import Floats, Workers
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -20,12 +21,20 @@ Outcome = TypeVar("Outcome")
 # An executor gets the data once with each bundle of tasks.
 MAX_BUNDLES = 32
 
-_thread = threading.local()
+_PIECE_VALUES = 2**15
+_MAX_PIECES = 8
+
+
+class _Thread(threading.local):
+    stop: threading.Event | None = None
+
+
+_thread = _Thread()
 
 
 def checkpoint() -> None:
     """Give up if the call that this thread works for was interrupted or has failed."""
-    stop = getattr(_thread, "stop", None)
+    stop = _thread.stop
     if stop is not None and stop.is_set():
         raise CancelledError
 
@@ -36,48 +45,10 @@ def spans(total: int, size: int) -> list[range]:
     return [range(start, min(start + size, total)) for start in range(0, total, size)]
 
 
-@cache
-def _blas_libraries() -> list[Any]:
-    from threadpoolctl import ThreadpoolController
-
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any robstat call runs, from whichever threads.
-
-    BLAS threads would compete with the workers, and can change the order of a sum.
-    """
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.users = 0
-        self.previous: list[tuple[Any, int]] = []
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if self.users == 0:
-                found = [(library, library.get_num_threads()) for library in _blas_libraries()]
-                self.previous = [(library, n) for library, n in found if n and n > 1]
-                for library, _ in self.previous:
-                    library.set_num_threads(1)
-            self.users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self.lock:
-            self.users -= 1
-            if self.users == 0:
-                for library, threads in self.previous:
-                    library.set_num_threads(threads)
-
-    def renew_lock(self) -> None:
-        """A forked child may inherit the lock from a thread that it does not have."""
-        self.lock = threading.Lock()
-
-
-serial_blas = _SerialBlas()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=serial_blas.renew_lock)
+def tapering(total: int, count: int) -> list[int]:
+    """Edges of about ``count`` pieces that shrink evenly, so that threads finish together."""
+    whole = count * (count + 1)
+    return sorted({total - total * left * (left + 1) // whole for left in range(count + 1)})
 
 
 def _run_bundle(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
@@ -106,6 +77,7 @@ class Team:
         self.threads = 1 if self._executor else _thread_count(workers)
         self._tqdm = require("tqdm.auto", "progress", "progress=True").tqdm if progress else None
         self._pool: ThreadPoolExecutor | None = None
+        self._crew: Crew | None = None
         self._pending: set[Future[Any]] = set()
         self._bars: list[Any] = []
         self._stop = None if workers == 1 else threading.Event()
@@ -114,6 +86,7 @@ class Team:
         serial_blas.__enter__()
         if self.threads > 1:
             self._pool = ThreadPoolExecutor(self.threads, "robstat")
+            self._crew = Crew(self.threads - 1)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -124,17 +97,19 @@ class Team:
                 future.cancel()
             if self._pool is not None:
                 self._pool.shutdown(cancel_futures=True)
+            if self._crew is not None:
+                self._crew.dismiss()
             for bar in self._bars:
                 bar.close()
         finally:
             serial_blas.__exit__()
 
     def map(
-        self, function: Callable[[Task], Outcome], tasks: Sequence[Task], unit: str = "task"
+        self, function: Callable[[Task], Outcome], tasks: Sequence[Task], unit: str | None = "task"
     ) -> Iterator[Outcome]:
         """The outcomes in order. ``function`` carries its data, and may go to another process.
 
-        A task that is a range counts as its length in the progress bar.
+        The progress bar needs a ``unit``, and counts a task that is a range as its length.
         """
         outcomes: Iterator[Outcome]
         pool = self._executor or self._pool
@@ -149,32 +124,56 @@ class Team:
             bundles = [tasks[start:stop] for start, stop in pairwise(edges)]
             run = partial(_run_bundle, function)
             outcomes = chain.from_iterable(self._submit(pool, run, bundles, MAX_BUNDLES))
-        return outcomes if self._tqdm is None else self._tracked(outcomes, tasks, unit)
+        return self._tracked(outcomes, tasks, unit) if self._tqdm and unit else outcomes
 
-    def share(self, function: Callable[[int], Outcome], n_tasks: int) -> list[Outcome]:
+    def share(
+        self, function: Callable[[int], Outcome], n_tasks: int, in_turns: bool = False
+    ) -> list[Outcome]:
         """Like `map` over ``range(n_tasks)``, for short tasks that need this process's memory."""
-        if self._pool is None or n_tasks < 2:
+        if self._crew is None or n_tasks < 2:
             return [self._run(function, task) for task in range(n_tasks)]
-        outcomes: dict[int, Outcome] = {}
-        tickets, lock = count(), threading.Lock()
+        return self._crew.start(partial(self._run_for_team, function), n_tasks, in_turns)()
 
-        def drain(_: object) -> None:
-            while True:
-                with lock:
-                    task = next(tickets)
-                if task >= n_tasks:
-                    return
-                outcomes[task] = self._run(function, task)
+    def start(
+        self, function: Callable[[int], Outcome], n_tasks: int
+    ) -> Callable[[], list[Outcome]]:
+        """A `share` that the helpers begin alone. Call the result to join in and finish it."""
+        if self._crew is None or n_tasks < 2:
+            return partial(self.share, function, n_tasks)
+        return self._crew.start(partial(self._run_for_team, function), n_tasks, False)
 
-        # The context carries NumPy's error state.
-        helpers = [
-            self._pool.submit(copy_context().run, self._run_for_team, drain, None)
-            for _ in range(min(self.threads, n_tasks) - 1)
-        ]
-        drain(None)
-        for helper in helpers:
-            helper.result()
-        return [outcomes[task] for task in range(n_tasks)]
+    def together(self, function: Callable[[], object], most: int) -> None:
+        """Call a function on several threads at once, which divide its work among themselves."""
+        if self._crew is None:
+            function()
+        else:
+            self.share(lambda _: function(), min(self.threads, most))
+
+    def over_slices(self, function: Callable[[slice], Outcome], edges: list[int]) -> list[Outcome]:
+        """`share` the slices between some edges."""
+        return self.share(lambda k: function(slice(edges[k], edges[k + 1])), len(edges) - 1)
+
+    def over_rows(self, function: Callable[[slice], Outcome], table: Floats) -> list[Outcome]:
+        """`share` the rows of a table, for work that does not depend on where they are cut."""
+        count = min(table.size // _PIECE_VALUES, _MAX_PIECES)
+        if count < 2:
+            return [function(slice(0, len(table)))]
+        return self.over_slices(function, tapering(len(table), count))
+
+    def gather(
+        self,
+        function: Callable[[Task], Outcome],
+        tasks: Sequence[Task],
+        unit: str | None = None,
+        in_turns: bool = False,
+    ) -> list[Outcome]:
+        """Like `map`, for short tasks whose outcomes are wanted all at once.
+
+        ``in_turns`` suits tasks that are much Python between kernels: see `waiting.Baton`.
+        """
+        if self._executor is not None or (self._tqdm and unit):
+            return list(self.map(function, tasks, unit))
+        return self.share(lambda k: function(tasks[k]), len(tasks), in_turns)
 
     @staticmethod
     def _run(function: Callable[[Task], Outcome], task: Task) -> Outcome:
@@ -182,11 +181,11 @@ class Team:
         return function(task)
 
     def _run_for_team(self, function: Callable[[Task], Outcome], task: Task) -> Outcome:
-        _thread.stop = self._stop
+        outer, _thread.stop = _thread.stop, self._stop
         try:
             return self._run(function, task)
         finally:
-            _thread.stop = None
+            _thread.stop = outer
 
     def _submit(
         self, pool: Executor, function: Callable[[Any], Outcome], tasks: Iterable[Any], ahead: int

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robstat._kernels import fitting
+from robstat._kernels.specs import aligned_rows, padded_length
 from robstat._support.dataset import Dataset
 from robstat._support.docstrings import shared_docs
-from robstat._support.lazy import cached_property
 from robstat._support.options import check_count, check_memory, check_number
 from robstat._support.seeds import draw_seed
 from robstat._support.types import Floats, Rng
-from robstat._support.workers import SERIAL, checkpoint, spans
+from robstat._support.workers import SERIAL, Team, checkpoint, spans
 from robstat.criteria._reference import Reference, against
 from robstat.plans import MOutOfN
 from robstat.regression._solution import Solution
@@ -27,14 +27,12 @@ Penalty = float | Callable[[float], float] | None
 _MOST_STORED_COUNTS = 2**21
 
 
-def _total_losses(submodel: Solution, betas: Floats) -> Floats:
+def _total_loss(submodel: Solution, betas: Floats) -> float:
     design, spec = submodel.design, submodel.score._spec
     if spec is None:
         fits = (replace(submodel, residuals=design.residuals(beta)) for beta in betas)
-        return np.array([design.freq @ fit.terms()[1][0] for fit in fits])
-    totals = np.empty(len(betas))
-    fitting.total_losses(design.columns, design.freq, spec, submodel.scale, betas, totals)
-    return totals
+        return sum(float(design.freq @ fit.terms()[1][0]) for fit in fits)
+    return fitting.total_loss(design.columns, design.freq, spec, submodel.scale, betas)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,8 @@ class ResampledError:
 
     full: Reference
     draws: Draws
-    n_resamples: int
+    batches: list[range]
+    stored: list[Floats]  # The counts, drawn once for all models unless they take much memory.
     n: float
     penalty: float | None = None
 
@@ -55,13 +54,21 @@ class ResampledError:
         m: int | None = None,
         n_resamples: int = 200,
         rng: Rng = 0,
+        team: Team = SERIAL,
     ) -> "ResampledError":
         """Check the user's options."""
         check_memory("n_resamples", check_count("n_resamples", n_resamples), 1)
         n = round(data.n)
         m = min(max(round(n ** (2 / 3)), 3 * full.p), n) if m is None else check_count("m", m, 1, n)
         draws = Draws(MOutOfN(m), data.n_rows, data.weights, draw_seed(rng))
-        return cls(full, draws, n_resamples, data.n)
+        batches = spans(n_resamples, task_size(data.n_rows))
+        stored = []
+        if n_resamples * data.n_rows <= _MOST_STORED_COUNTS:
+            counts = aligned_rows(n_resamples, padded_length(data.n_rows))
+            edges = [batch.start for batch in batches] + [n_resamples]
+            team.over_slices(lambda b: np.copyto(counts[b], draws(range(b.start, b.stop))), edges)
+            stored = [counts]
+        return cls(full, draws, batches, stored, data.n)
 
     def penalized(self, penalty: Penalty) -> "ResampledError":
         """The form that adds the fit's own loss and f(n) for each coefficient."""
@@ -69,25 +76,13 @@ class ResampledError:
         value = value(self.n) if callable(value) else value
         return replace(self, penalty=check_number("penalty", value, 0, math.inf, "[)"))
 
-    @property
-    def _batches(self) -> list[range]:
-        return spans(self.n_resamples, task_size(self.draws.n_rows))
-
-    @cached_property
-    def _stored(self) -> list[Floats]:
-        """Drawn once for all models, unless that would take much memory."""
-        small = self.n_resamples * self.draws.n_rows <= _MOST_STORED_COUNTS
-        return [np.concatenate([*map(self.draws, self._batches)])] if small else []
-
     def __call__(self, solution: Solution) -> float:
         """The criterion for one model."""
         submodel = self.full.submodel(solution)
         bootstrap, total = FastBootstrap.of(submodel), 0.0
-        for counts in self._stored or map(self.draws, self._batches):
+        for counts in self.stored or map(self.draws, self.batches):
             checkpoint()
-            total += (
-                2 * _total_losses(submodel, bootstrap.betas(counts)[0]).sum() / self.n_resamples
-            )
+            total += 2 * _total_loss(submodel, bootstrap.betas(counts)[0]) / self.batches[-1].stop
         if self.penalty is not None:
             total += 2 * submodel.objective + self.penalty * submodel.design.p
         return float(self.full.scale * self.full.scale * total / self.n)

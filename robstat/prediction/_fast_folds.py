@@ -49,8 +49,7 @@ class FastFolds:
     @property
     def folds_per_call(self) -> int:
         """Few enough to leave Ctrl-C prompt."""
-        p = self.design.p
-        return max(int(_CALL_WORK / ((self.steps + 0.2) * len(self.pull) * p * (p / 2 + 20))), 1)
+        return max(int(_CALL_WORK / ((self.steps + 0.2) * self.design.pass_work)), 1)
 
     def fit(self, split: Split) -> tuple[Floats, Floats, int]:
         """Each fold's beta, the working residuals of its rows, and the count of singular folds."""

@@ -132,7 +132,8 @@ class Folding:
                 yield self._by_formula(learner, team)
                 return
             if len(scheme.blocks) > 1:
-                yield from team.map(self._whole_block, scheme.blocks, "repeat")
+                run = team.map if self.by_row else team.gather  # Every row's influence takes room.
+                yield from run(self._whole_block, scheme.blocks, "repeat")
                 return
         parts = [spans(len(block) * scheme.n_folds, size) for block in scheme.blocks]
         tasks = [(b, span) for b, part in zip(scheme.blocks, parts, strict=True) for span in part]

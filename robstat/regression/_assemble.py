@@ -1,12 +1,15 @@
 """From data and an estimator to the finished `RegressionFit`."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from robstat._kernels import fitting
 from robstat._support.alerts import warn
+from robstat._support.blas import serial_blas
 from robstat._support.dataset import Dataset
 from robstat._support.design import LIMIT, build_design
-from robstat._support.types import Flags, Floats, Workers
+from robstat._support.types import Flags, Floats, Indices
 from robstat._support.workers import SERIAL, Team
 from robstat.regression._covariance import covariance_of
 from robstat.regression._doubts import doubts_about, thinly_supported, too_few_clusters
@@ -14,32 +17,38 @@ from robstat.regression._solution import Estimator, Solution
 from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit
 
 
-def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats, float]:
-    """Residuals, fitted values and weights in the user's units, and the weighted R squared."""
-    design = solution.design
-    data, y = design.data, design.columns[-1]
-    fitted, weights = np.empty(len(y)), np.empty(len(y))
-
-    def fill(rows: slice) -> None:
-        weights[rows] = solution.terms(rows)[1][3]
-        np.matmul(solution.beta, design.columns[:-1, rows], out=fitted[rows])
-
-    design.over_chunks(fill, team)
-    total, explained, left = fitting.weighted_squares(
-        y, fitted, solution.residuals, design.freq, weights, data.intercept
-    )
+def _r_squared(solution: Solution, moments: Iterable[float]) -> float:
+    mass, of_y, of_fit, explained, left = moments
+    if solution.design.data.intercept and mass > 0:
+        mean = of_y / mass  # Small, since y is centred: no digits that matter cancel.
+        explained = max(explained - mean * (2 * of_fit - of_y), 0.0)
     left *= solution.score._mean_weight / solution.score._mean_psi_t
-    r2 = explained / (explained + left) if explained + left > 0 else float(total > 0)
-    residuals = design.y_unit * solution.residuals
-    fitted *= design.y_unit
-    fitted += design.center[-1]
+    return explained / (explained + left) if explained + left > 0 else float(mass > 0)
 
-    n = data.n_rows
-    if design.clipped:
+
+def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats, Indices, float]:
+    """Residuals, fitted values, weights and outliers in the user's terms, and the R squared."""
+    design = solution.design
+    data, y, unit = design.data, design.columns[-1], design.y_unit
+    residuals, fitted, weights = (np.empty(len(y)) for _ in range(3))
+    outlying, cutoff = np.empty(len(y), bool), OUTLIER_CUTOFF * (unit * solution.scale)
+
+    def fill(rows: slice) -> tuple[float, ...]:
+        r, fit = solution.residuals[rows], solution.beta @ design.columns[:-1, rows]
+        weights[rows] = solution.terms(rows)[1][3]
+        fitted[rows] = unit * fit + design.center[-1]
+        residuals[rows] = unit * r
+        outlying[rows] = np.abs(residuals[rows]) > cutoff
+        return fitting.weighted_moments(y[rows], fit, r, design.freq[rows], weights[rows])
+
+    r2 = _r_squared(solution, map(sum, zip(*design.over_chunks(fill, team), strict=True)))
+    if design.finished().clipped:
         far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
         fitted[far] = solution.predict(data.X[far])
         residuals[far] = data.y[far] - fitted[far]
-    return residuals[:n], fitted[:n], weights[:n], r2
+        outlying[far] = np.abs(residuals[far]) > cutoff
+    n = data.n_rows
+    return residuals[:n], fitted[:n], weights[:n], data.rows.compress(outlying[:n]), r2
 
 
 def _in_user_units(
@@ -68,10 +77,9 @@ def assemble(
     with np.errstate(over="ignore", invalid="ignore"):
         working_cov, null_space = covariance_of(solution, covariance, team)
         cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
-        residuals, fitted, weights, r2 = _row_values(solution, team)
+        residuals, fitted, weights, outliers, r2 = _row_values(solution, team)
     thin = thinly_supported(solution, covariance)
     fragile = thin | undetermined | too_few_clusters(solution)
-    scale = design.y_unit * solution.scale
     df_resid = data.n - design.p
     return RegressionFit(
         coef=solution.coef,
@@ -82,8 +90,8 @@ def assemble(
         fitted=fitted,
         robustness_weights=weights,
         rows=data.rows,
-        outliers=data.rows[np.abs(residuals) > OUTLIER_CUTOFF * scale],
-        scale=scale,
+        outliers=outliers,
+        scale=design.y_unit * solution.scale,
         objective=solution.objective,
         r2=r2,
         r2_adjusted=1 - (1 - r2) * (data.n - data.intercept) / df_resid,
@@ -104,10 +112,10 @@ def assemble(
 
 
 def run(
-    estimator: Estimator, data: Dataset, covariance: str = "sandwich", workers: Workers = 1
+    estimator: Estimator, data: Dataset, covariance: str = "sandwich", team: Team = SERIAL
 ) -> RegressionFit:
     """Fit the data, and warn of whatever is doubtful."""
-    with Team(workers) as team:
+    with serial_blas:
         fit = assemble(estimator(build_design(data, team), team), estimator, covariance, team)
     for doubt in fit._doubts:
         warn(doubt)

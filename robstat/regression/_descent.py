@@ -1,6 +1,7 @@
 """From a start to the nearest minimum, by reweighted least squares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ TOL = 1e-7
 # The median of abs(z) at the normal, to the digits that MASS::rlm uses.
 NORMAL_QUARTILE = 0.6745
 
-_PASSES_PER_CALL = 64
+_CALL_WORK = 4e8  # Little enough to leave Ctrl-C prompt.
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,7 @@ class Stopping:
         check_number("tol", self.tol, 0, np.inf, "[)")
 
 
-@dataclass(frozen=True, eq=False)
-class Minimum:
+class Minimum(NamedTuple):
     """A local minimum, in the working units of ``design``."""
 
     design: Design
@@ -59,7 +59,7 @@ def standardized(residuals: Floats, scale: float) -> Floats:
 
 def resolution(beta: Floats) -> float:
     """The rounding error of a typical working residual."""
-    return 4 * EPSILON * (1 + float(np.abs(beta).sum()))
+    return 4 * EPSILON * (1 + sum(map(abs, beta.tolist())))
 
 
 def _reconditioned(design: Design, weights: Floats, beta: Floats) -> tuple[Design, Floats] | None:
@@ -97,55 +97,44 @@ def descend(
     ``scale`` is the fixed scale, or else a first guess of it.
     """
     beta, residuals = start.copy(), aligned(len(design.freq), np.float64)
-    chunks = len(design.bounds) - 1
+    bounds, p = design.bounds, design.p
+    chunks = len(bounds) - 1
     descent = fitting.Descent(
         design.columns,
         design.freq,
         objective,
         scale,
-        design.bounds,
+        bounds,
         design.support,
         stopping.tol,
         stopping.max_iter,
         beta,
         residuals,
-        np.empty((chunks + 1, design.p + 3, design.p)),
+        np.empty((chunks + 1, p + 3, p)),
     )
+    scans = max(int(_CALL_WORK * chunks / design.pass_work), team.threads)
     while not descent.finished:
-        if chunks == 1:
-            checkpoint()
-            descent.run(_PASSES_PER_CALL)
-        else:
-            team.share(descent.scan, chunks)
-            descent.advance()
-    minimum = Minimum(
-        design,
-        beta,
-        residuals,
-        descent.scale,
-        descent.value,
-        descent.mix,
-        descent.n_iter,
-        descent.converged,
-    )
+        checkpoint()
+        descent.allow(scans)
+        team.together(descent.run, chunks)
+    minimum = Minimum(design, beta, residuals, *descent.outcome)
     if recondition and descent.pivot < DOUBLE_PIVOT:
         better = _reconditioned(design, _weights(objective, minimum), beta)
         if better is not None:
             again = descend(better[0], objective, better[1], minimum.scale, stopping, team, False)
-            return replace(again, n_iter=minimum.n_iter + again.n_iter)
+            return again._replace(n_iter=minimum.n_iter + again.n_iter)
     return minimum
 
 
 def weighted_fit(design: Design, weights: Floats, start: Floats | None = None) -> Minimum:
     """Weighted least squares. A column that the weights leave undetermined keeps its start."""
-    beta = np.zeros(design.p) if start is None else start
-    step, pivot = design.least_squares(weights, design.residuals(beta))
-    if pivot < DOUBLE_PIVOT and (better := _reconditioned(design, weights, beta)):
-        design, beta = better
-        step = design.least_squares(weights, design.residuals(beta))[0]
-    beta = beta + step
+    start = np.zeros(design.p) if start is None else start
+    beta, pivot = design.least_squares(weights, start)
+    if pivot < DOUBLE_PIVOT and (better := _reconditioned(design, weights, start)):
+        design, start = better
+        beta = design.least_squares(weights, start)[0]
     # A second solve recovers the digits that the normal equations lost.
-    beta += design.least_squares(weights, design.residuals(beta))[0]
+    beta = design.least_squares(weights, beta)[0]
     return Minimum(design, beta, design.residuals(beta), scale=1.0, n_iter=1)
 
 

@@ -1,6 +1,5 @@
 """Fits that are linear programs. Each is solved on the few rows that can matter, then checked."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,7 +63,7 @@ def quantile_fit(design: Design, level: float, guess: Floats) -> Floats:
         first = np.eye(p)[0] / design.columns[0, 0]
         guess, residuals = guess + shift * first, residuals - shift
     costs = residuals / unit
-    reach = design.quadratic_form(invert(design.equations(np.ones(len(used)), None)[:p])[0])
+    reach = design.quadratic_form(invert(design.equations(None, None)[:p])[0])
     closeness = np.where(used, np.abs(costs) / np.sqrt(np.maximum(reach, 1e-300)), np.inf)
 
     size = int(200 + 2 * np.sqrt(n * p))
@@ -132,7 +131,7 @@ def tighten_band(minimum: Minimum, allowance: float, max_steps: int = 10) -> Min
         value = fitting.largest_kept(residuals, design.freq, allowance, width)
         if not value < width:
             break
-        minimum = replace(minimum, beta=beta, residuals=residuals, scale=value, value=value)
+        minimum = minimum._replace(beta=beta, residuals=residuals, scale=value, value=value)
         if not (np.abs(residuals[~inside]) <= value)[design.freq[~inside] > 0].any():
             break
     return minimum

@@ -3,22 +3,24 @@
 from robstat._kernels import fitting
 from robstat._kernels.specs import LossSpec, ObjectiveSpec
 from robstat._support.design import Design
+from robstat._support.types import Floats
 from robstat.losses import Loss
 
 # Enums become plain integers, so that a pickle does not name the module of one vector level.
 _UNUSED = LossSpec(int(fitting.Family.SQUARED))
+_FIXED_SCALE, _M_SCALE = int(fitting.Kind.FIXED_SCALE), int(fitting.Kind.M_SCALE)
 
 
 def at_fixed_scale(loss: Loss) -> ObjectiveSpec:
     """The sum of a compiled loss."""
     assert loss._spec is not None
-    return ObjectiveSpec(int(fitting.Kind.FIXED_SCALE), loss._spec, _UNUSED, 0.0)
+    return ObjectiveSpec(_FIXED_SCALE, loss._spec, _UNUSED, 0.0)
 
 
 def m_scale(design: Design, loss: Loss) -> ObjectiveSpec:
     """The scale at which the sum of chi is b (n - p)."""
     allowance = loss._mean_chi * (design.data.n - design.p)
-    return at_fixed_scale(loss)._replace(kind=int(fitting.Kind.M_SCALE), allowance=allowance)
+    return ObjectiveSpec(_M_SCALE, at_fixed_scale(loss).loss, _UNUSED, allowance)
 
 
 def tau_scale(design: Design, loss: Loss, efficient: Loss) -> ObjectiveSpec:
@@ -37,10 +39,11 @@ def is_trimmed(objective: ObjectiveSpec) -> bool:
     return objective.kind in (fitting.Kind.TRIMMED_SQUARES, fitting.Kind.QUANTILE)
 
 
-def on_sample(objective: ObjectiveSpec, design: Design, sample: Design) -> ObjectiveSpec:
+def on_sample(
+    objective: ObjectiveSpec, design: Design, n_rows: int, weights: Floats | None
+) -> ObjectiveSpec:
     """The objective that tolerates the same share of outliers among a sample of the rows."""
-    if sample is design:
-        return objective
     share = objective.allowance / (design.data.n - design.p)
-    free = 1 - design.p / min(design.data.n, sample.data.n_rows)
-    return objective._replace(allowance=min(share * free, 0.99) * sample.data.n)
+    free = 1 - design.p / min(design.data.n, n_rows)
+    n = n_rows if weights is None else float(weights.sum())
+    return objective._replace(allowance=min(share * free, 0.99) * n)

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
 
 import numpy as np
 
 from robstat._kernels import fitting
-from robstat._kernels.specs import ObjectiveSpec
+from robstat._kernels.specs import ObjectiveSpec, Screen, Stage
 from robstat._support.design import Design
 from robstat._support.options import check_count
 from robstat._support.seeds import draw_seed, task_rng
@@ -15,13 +14,17 @@ from robstat._support.types import Floats, Rng
 from robstat._support.workers import SERIAL, Team, spans
 from robstat.regression._descent import Minimum, Stopping, descend, resolution
 from robstat.regression._objective import on_sample
-from robstat.regression._screen import BATCH, Anchor, Screen, Singles
-from robstat.regression._starts import deterministic_starts, subsample
+from robstat.regression._screen import Anchor, Singles, drawing_near, screen_of, some_rows
+from robstat.regression._starts import deterministic_starts, draw_samples
+from robstat.regression._tournament import BATCH, Ranking, batch_work, evolve, merged, play
 
 MAX_STARTS = 1_000_000
 
 # Random starts are shared among this many samples, so that one unlucky sample does no harm.
 _GROUPS = 4
+
+# The tolerance of a heat's scales: enough to pick the best tenth.
+_ROUGHLY = 0.02
 
 # With fewer rows than this to a coefficient, minima are many and clean subsets few.
 _CROWDED = 10
@@ -60,19 +63,7 @@ _SCHEDULES: dict[int, _Schedule] = {
 }
 
 
-def _first_steps(seed: int, steps: int, task: tuple[Screen, range]) -> tuple[Singles, Singles]:
-    screen, numbers = task
-    drawn = screen.draw(seed + numbers.start, len(numbers))
-    return screen.improve(drawn, steps, 1.0, tolerance=0.02)  # Enough to pick the best tenth.
-
-
-def _ranked(outcomes: list[tuple[Singles, Singles]], keep: int) -> tuple[Singles, Singles]:
-    candidates, values = outcomes[0] if len(outcomes) == 1 else map(np.concatenate, zip(*outcomes))  # noqa: B905
-    best = values.argsort(kind="stable")[:keep]
-    return candidates[best], values[best]
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Search:
     design: Design
     middle: Design  # The rows on which the survivors compete: all, unless there are many.
@@ -82,111 +73,92 @@ class _Search:
     stopping: Stopping
     team: Team
 
-    def screen_of(self, sample: Design, anchor: Anchor) -> Screen:
-        return Screen.of(sample, on_sample(self.objective, self.design, sample), anchor)
+    def objective_on(self, sample: Design) -> ObjectiveSpec:
+        if sample is self.design:
+            return self.objective
+        return on_sample(self.objective, self.design, sample.data.n_rows, sample.data.weights)
 
     def anchor_at(self, beta: Floats) -> Anchor:
-        allowance = on_sample(self.objective, self.design, self.middle).allowance
-        size = fitting.largest_kept(self.middle.residuals(beta), self.middle.freq, allowance, 0.5)
-        return Anchor(beta, max(size, 1e6 * resolution(beta)))
+        residuals = self.middle.residuals(beta)
+        allowance = self.objective_on(self.middle).allowance
+        size = fitting.largest_kept(residuals, self.middle.freq, allowance, 0.5)
+        return Anchor(beta, residuals, max(size, 1e6 * resolution(beta)))
 
-    def random_survivors(self, screen: Screen, anchor: Anchor, keep: int) -> list[Singles]:
-        """The best random starts after their first steps."""
+    def heats(self, screen: Screen, places: int) -> list[Stage]:
+        """The random starts take their first steps, on small samples, for places in the field."""
         count, seed, steps = self.starts.count, self.starts.seed, self.schedule.first_steps
         size = max(256, min(10 * self.design.p, 400), 5 * self.design.p)
-        groups = [(screen, range(count))]
-        if self.middle.data.n_rows > 1.5 * size:
-            rng = task_rng(seed, 1)
-            groups = [
-                (self.screen_of(subsample(self.middle, size, rng), anchor), numbers)
-                for numbers in spans(count, -(-count // _GROUPS))
+        sampled = self.middle.data.n_rows > 1.5 * size
+        groups = spans(count, -(-count // _GROUPS) if sampled else count)
+        screens = [screen] * len(groups)
+        if sampled:
+            screens = [
+                some_rows(screen, rows, own, on_sample(self.objective, self.design, len(rows), own))
+                for rows, own in draw_samples(self.middle, size, len(groups), seed, 1)
             ]
-        tasks = [
-            [
-                (sample, numbers[part.start : part.stop])
-                for part in spans(len(numbers), sample.task_size(steps))
-            ]
-            for sample, numbers in groups
+        return [
+            Stage(own, places // len(groups), steps, 1.0, _ROUGHLY, seed + group.start, len(group))
+            for own, group in zip(screens, groups, strict=True)
         ]
-        outcomes = self.team.map(partial(_first_steps, seed, steps), list(chain(*tasks)))
-        return [_ranked(list(islice(outcomes, len(own))), keep // len(tasks))[0] for own in tasks]
 
-    def compete(self, screen: Screen, candidates: Singles) -> tuple[Singles, Singles]:
-        """Rounds of more steps for fewer candidates; the last are returned in order."""
-        (keep, steps), *later = self.schedule.rounds
-        ranked = self.round(screen, candidates[:keep], steps)
-        if self.starts.count and self.middle.data.n_rows < _CROWDED * self.design.p:
-            fresh = self.round(screen, self.second_wave(screen, *ranked)[: keep // 2], steps)
-            ranked = _ranked([ranked, fresh], keep)
-        for keep, steps in later:
-            if keep > BATCH or screen.work(steps) <= _ROUND_WORK:
-                ranked = self.round(screen, ranked[0][:keep], steps)
-        return ranked
+    def compete(self, screen: Screen, given: Singles) -> Ranking:
+        """The heats, and then rounds of more steps for fewer candidates."""
+        schedule = self.schedule
+        first, *later = [Stage(screen, *round_, schedule.stretch) for round_ in schedule.rounds]
+        later = [s for s in later if s.size > BATCH or batch_work(screen, s.steps) <= _ROUND_WORK]
+        opening = [*self.heats(screen, first.size - len(given)), first]
+        if self.starts.count == 0 or self.middle.data.n_rows >= _CROWDED * self.design.p:
+            return play(opening + later, given, self.team)
+        leaders = play(opening, given, self.team)
+        fresh = play([self.second_wave(first, leaders), first], given[:0], self.team)
+        ranking = merged([leaders, fresh], first.size)
+        return play(later, ranking.candidates, self.team) if later else ranking
 
-    def round(self, screen: Screen, field: Singles, steps: int) -> tuple[Singles, Singles]:
-        size = screen.task_size(steps)
-        improve = partial(screen.improve, steps=steps, stretch=self.schedule.stretch)
-        batches = [field[start : start + size] for start in range(0, len(field), size)]
-        return _ranked(list(self.team.map(improve, batches)), len(field))
-
-    def second_wave(self, screen: Screen, leaders: Singles, values: Singles) -> Singles:
+    def second_wave(self, first: Stage, leaders: Ranking) -> Stage:
         """Draw again, from the rows that the leader fits, so that nearly every subset is clean."""
-        clean = screen.drawing_near(leaders[0], 4 * float(values[0]))
+        clean = drawing_near(first.screen, leaders.candidates[0], 4 * float(leaders.values[0]))
         count, seed = -(-self.starts.count // 4), self.starts.seed + self.starts.count
-        tasks = [(clean, part) for part in spans(count, clean.task_size(2))]
-        return _ranked(list(self.team.map(partial(_first_steps, seed, 2), tasks)), count)[0]
+        return Stage(clean, first.size // 2, 2, 1.0, _ROUGHLY, seed, count)
 
-    def distinct(self, betas: Floats, values: Floats, scale: float, apart: float) -> list[int]:
+    def evolved(self, screen: Screen, ranking: Ranking) -> Ranking:
+        """For LMS: the ranking after differential evolution."""
+        concentrated = play([Stage(screen, 2 * BATCH, 10)], ranking.candidates, self.team)
+        population = merged([ranking, concentrated], len(ranking.values))
+        return evolve(screen, population, self.schedule.generations, task_rng(self.starts.seed, 2))
+
+    def finalists(self, betas: Floats, values: Floats, apart: float) -> list[Floats]:
         """The best candidates that are not copies of a better one, nor too far behind it."""
         margin = 1.05 if self.middle is self.design else 1.25
-        betas = betas[: max(int(np.count_nonzero(values <= margin * values[0])), 1)]
-        if np.abs(betas - betas[0]).max() <= apart * scale:
-            return [0]
-        gaps = np.abs(betas[:, None] - betas).max(axis=2) > apart * scale
-        chosen: list[int] = []
-        for k, row in enumerate(gaps.tolist()):
-            if all(row[other] for other in chosen):
-                chosen.append(k)
-        return chosen[: self.schedule.finalists]
+        chosen = fitting.distinct(betas, values, margin, apart, self.schedule.finalists)
+        return [betas[k] for k in chosen]
 
     def converge(self, design: Design, betas: list[Floats], scale: float) -> list[Minimum]:
         """Each start taken to its minimum, best first."""
-        objective = on_sample(self.objective, self.design, design)
+        objective = self.objective_on(design)
         run = partial(descend, design, objective, scale=scale, stopping=self.stopping)
         if design is not self.design:
             run = partial(run, recondition=False)  # The coordinates must stay those of all rows.
-        if len(betas) % self.team.threads or design.data.n_rows > 20_000:
-            minima = [run(beta, team=self.team) for beta in betas]
-        else:
+        if len(betas) > 1 and len(design.bounds) == 2:  # Too few rows for threads to share.
             minima = self.team.share(lambda k: run(betas[k]), len(betas))
+        else:
+            minima = [run(beta, team=self.team) for beta in betas]
         return sorted(minima, key=lambda minimum: minimum.value)
 
     def around(self, anchor: Anchor, given: Floats) -> list[Minimum]:
         """One pass through every stage."""
-        screen = self.screen_of(self.middle, anchor)
-        field = [anchor.to_candidates(given)]
-        if self.starts.count:
-            keep = self.schedule.rounds[0][0] - len(given)
-            field += self.random_survivors(screen, anchor, keep)
-        candidates, values = self.compete(screen, np.concatenate(field))
-        if self.schedule.generations:
-            rng = task_rng(self.starts.seed, 2)
-            concentrated = screen.improve(candidates[: 2 * BATCH], 10, 1.0)
-            population = _ranked([(candidates, values), concentrated], len(values))
-            evolved = screen.evolve(*population, self.schedule.generations, rng)
-            candidates, values = _ranked([evolved], len(values))
+        screen = screen_of(self.middle, self.objective_on(self.middle), anchor)
+        ranking = self.compete(screen, anchor.to_candidates(given))
+        candidates, values = self.evolved(screen, ranking) if self.schedule.generations else ranking
 
-        betas = anchor.to_betas(candidates[np.isfinite(candidates).all(axis=1)])
         scale = anchor.unit * float(values[0])
-        chosen = self.distinct(betas, values.astype(np.float64), scale, 0.05) if len(betas) else []
-        minima = self.converge(self.middle, [betas[k] for k in chosen] or [anchor.beta], scale)
+        betas = self.finalists(anchor.to_betas(candidates), values.astype(np.float64), 0.05 * scale)
+        minima = self.converge(self.middle, betas or [anchor.beta], scale)
         if self.middle is self.design:
             return minima
-        betas = np.array([minimum.beta for minimum in minima])
         # Minima within the sample's own noise lead to the same place on all the rows.
-        noise = 8 / np.sqrt(self.middle.data.n_rows)
-        chosen = self.distinct(betas, np.array([m.value for m in minima]), minima[0].value, noise)
-        return self.converge(self.design, [betas[k] for k in chosen], minima[0].scale)
+        noise = 8 / np.sqrt(self.middle.data.n_rows) * minima[0].value
+        found, reached = np.array([m.beta for m in minima]), np.array([m.value for m in minima])
+        return self.converge(self.design, self.finalists(found, reached, noise), minima[0].scale)
 
 
 def search(
@@ -199,14 +171,14 @@ def search(
     """The lowest minima that the search reaches, best first."""
     size = max(2000, 40 * design.p)
     middle = (
-        subsample(design, size, task_rng(starts.seed))
+        design.take(*draw_samples(design, size, 1, starts.seed, 0)[0])
         if design.data.n_rows > 1.5 * size
         else design
     )
     schedule = _SCHEDULES.get(objective.kind, _SMOOTH)
     stages = _Search(design, middle, objective, schedule, starts, stopping, team)
 
-    given = deterministic_starts(middle)
+    given = deterministic_starts(middle, team)
     anchor = stages.anchor_at(given[0])
     minima = stages.around(anchor, given)
     # If the anchor was far off, single precision could not tell the good candidates apart.

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from robstat._kernels import fitting
 from robstat._kernels.specs import ObjectiveSpec
 from robstat._support.design import Design
 from robstat._support.standardize import EPSILON
@@ -18,7 +19,7 @@ from robstat.regression._descent import Minimum, resolution, standardized, weigh
 _ROUNDING = 128 * EPSILON
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Solution:
     """A fit in the working units of its design."""
 
@@ -42,8 +43,9 @@ class Solution:
     @classmethod
     def at(cls, minimum: Minimum, method: str, **fields: Any) -> "Solution":
         """The solution at a minimum; ``fields`` add to what that knows, or replace it."""
-        known = {name: value for name, value in vars(minimum).items() if name != "value"}
-        return cls(method, **known | fields)
+        design, beta, residuals, scale, _, mix, n_iter, converged = minimum
+        fields = {"scale": scale, "mix": mix, "n_iter": n_iter, "converged": converged} | fields
+        return cls(method, design, beta, residuals, **fields)
 
     @property
     def coef(self) -> Floats:
@@ -89,7 +91,7 @@ def _typical_size(design: Design, beta: Floats) -> float:
     standard = np.abs(beta if design.basis is None else design.basis @ beta)
     offsets = np.abs(design.center) / design.unit
     slopes = standard[design.data.intercept :]
-    return 1 + float(standard.sum() + slopes @ offsets[:-1] + offsets[-1]) / 2
+    return 1 + (sum(standard.tolist()) + float(slopes.dot(offsets[:-1]) + offsets[-1])) / 2
 
 
 def settle_exact(solution: Solution, allowance: float, scale: float = 0.0) -> Solution:
@@ -98,7 +100,7 @@ def settle_exact(solution: Solution, allowance: float, scale: float = 0.0) -> So
     data = design.data
     needed = (data.n - allowance) * (1 - 1e-12)
     roughly = 1e3 * _ROUNDING * _typical_size(design, beta) + resolution(beta)
-    if design.freq @ (np.abs(residuals) <= roughly) < needed / 4:
+    if fitting.frequency_within(residuals, design.freq, roughly) < needed / 4:
         return solution
 
     freq = design.freq[: data.n_rows]

@@ -1,7 +1,5 @@
 """A smaller model at the scale of a larger one."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from robstat._support.dataset import Dataset
@@ -44,5 +42,5 @@ def at_scale(own: Solution, loss: Loss, scale: float, weights: Floats) -> Soluti
         for design, beta in [(own.design, own.beta), (borrowed.design, borrowed.beta)]
     ]
     best = min(minima, key=lambda minimum: minimum.value)
-    solution = Solution.at(best, "M", objective=best.value, loss=loss, score=loss)
-    return replace(solution, converged=best.converged and own.converged)
+    converged = best.converged and own.converged
+    return Solution.at(best, "M", objective=best.value, loss=loss, score=loss, converged=converged)

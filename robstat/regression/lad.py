@@ -37,7 +37,7 @@ def _local_density_sandwich(solution: Solution) -> tuple[Floats, Floats]:
     apart = gap > 1e-7 * solution.scale  # Where the two fits cross, the density is unknown.
     density = np.divide(2 * bandwidth, gap, out=np.zeros_like(gap), where=apart)
     bread, undetermined = invert(design.equations(density, None)[: design.p])
-    meat = design.equations(np.ones_like(gap), None)[: design.p] / 4
+    meat = design.equations(None, None)[: design.p] / 4
     return bread @ meat @ bread, undetermined
 
 

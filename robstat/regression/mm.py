@@ -139,5 +139,6 @@ def fit_mm(
     """
     check_covariance(covariance, clusters)
     estimator = mm_estimator(loss, efficiency, breakdown, scale_loss, n_starts, rng, max_iter, tol)
-    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
-    return run(estimator, data, covariance, workers)
+    with Team(workers) as team:
+        data = read_dataset(X, y, intercept, weights, nan_policy, clusters, team)
+        return run(estimator, data, covariance, team)

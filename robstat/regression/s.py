@@ -97,5 +97,6 @@ def fit_s(
     estimator = SEstimator(
         bounded_loss(loss, breakdown), Starts.of(n_starts, rng), Stopping(max_iter, tol)
     )
-    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
-    return run(estimator, data, covariance, workers)
+    with Team(workers) as team:
+        data = read_dataset(X, y, intercept, weights, nan_policy, clusters, team)
+        return run(estimator, data, covariance, team)

@@ -157,5 +157,6 @@ def fit_tau(
     robust = Biweight.for_breakdown(breakdown)
     efficient = _second_loss(robust, check_number("efficiency", efficiency, 0, 1))
     estimator = TauEstimator(robust, efficient, Starts.of(n_starts, rng), Stopping(max_iter, tol))
-    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
-    return run(estimator, data, covariance, workers)
+    with Team(workers) as team:
+        data = read_dataset(X, y, intercept, weights, nan_policy, clusters, team)
+        return run(estimator, data, covariance, team)

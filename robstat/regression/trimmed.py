@@ -68,7 +68,7 @@ def _restore_lost_levels(minimum: Minimum, allowance: float) -> Minimum:
         beta = beta + residuals[row] / reach[row] * free[:, 0]
         residuals, inside[row] = design.residuals(beta), 1
     value = fitting.largest_kept(residuals, design.freq, allowance, minimum.value)
-    restored = replace(minimum, beta=beta, residuals=residuals, scale=value, value=value)
+    restored = minimum._replace(beta=beta, residuals=residuals, scale=value, value=value)
     return restored if value <= minimum.value * (1 + 1e-9) else minimum
 
 
@@ -142,11 +142,11 @@ class ReweightedEstimator:
 
 
 def _fit(
-    method: Literal["LTS", "LMS"], data: Dataset, h: int | None, starts: Starts, workers: Workers
+    method: Literal["LTS", "LMS"], data: Dataset, h: int | None, starts: Starts, team: Team
 ) -> RegressionFit:
     data.check_size()
     share = None if h is None else check_count("h", h, data.p + 1, math.ceil(data.n)) / data.n
-    return run(ReweightedEstimator(RawEstimator(method, share, starts)), data, "classical", workers)
+    return run(ReweightedEstimator(RawEstimator(method, share, starts)), data, "classical", team)
 
 
 @shared_docs
@@ -192,8 +192,9 @@ def fit_lts(
     >>> round(rs.fit_lts(*rs.datasets.load_xy("stackloss")).objective, 4)
     2.9324
     """
-    data = read_dataset(X, y, intercept, weights, nan_policy)
-    return _fit("LTS", data, h, Starts.of(n_starts, rng), workers)
+    with Team(workers) as team:
+        data = read_dataset(X, y, intercept, weights, nan_policy, team=team)
+        return _fit("LTS", data, h, Starts.of(n_starts, rng), team)
 
 
 @shared_docs
@@ -239,5 +240,6 @@ def fit_lms(
     >>> rs.fit_lms(*rs.datasets.load_xy("telef")).coef.round(1)
     array([-5.2,  0.1])
     """
-    data = read_dataset(X, y, intercept, weights, nan_policy)
-    return _fit("LMS", data, h, Starts.of(n_starts, rng), workers)
+    with Team(workers) as team:
+        data = read_dataset(X, y, intercept, weights, nan_policy, team=team)
+        return _fit("LMS", data, h, Starts.of(n_starts, rng), team)

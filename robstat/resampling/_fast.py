@@ -1,12 +1,14 @@
 """The fast and robust bootstrap: one weighted least squares fit a resample, linearly corrected."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from robstat._kernels import fitting
 from robstat._support.seeds import task_rng
 from robstat._support.types import Floats
+from robstat._support.workers import SERIAL, Team
 from robstat.plans import Plan
 from robstat.regression._influence import invert, linearize, scale_terms
 from robstat.regression._solution import Solution
@@ -39,8 +41,7 @@ class Draws:
         return self.plan._counts(self.n_rows, self.weights, len(batch), rng)
 
 
-@dataclass(frozen=True, eq=False)
-class FastBootstrap:
+class FastBootstrap(NamedTuple):
     """What is computed once. It holds no more of the fit than a worker needs."""
 
     columns: Floats
@@ -54,17 +55,18 @@ class FastBootstrap:
     centred_chi: Floats | None
 
     @classmethod
-    def of(cls, solution: Solution) -> "FastBootstrap":
+    def of(cls, solution: Solution, team: Team = SERIAL) -> "FastBootstrap":
         """Prepare the corrections."""
         design, p = solution.design, solution.design.p
-        _, _, dpsi, weights = solution.terms()[1]
-        weights = weights.copy()
-        inverse = invert(design.equations(dpsi, None)[:p])[0]
-        drift, chi = np.zeros(p), None
-        if (scale := scale_terms(solution, slice(None))) is not None:
-            influence = linearize(solution)
-            drift, chi = influence.drift, scale[0] - influence.mean_chi
-        correction = inverse @ design.equations(weights, None)[:p]
+        terms = solution.terms()[1]
+        dpsi, weights = terms[2], terms[3].copy()
+        if (scale := scale_terms(solution, slice(None))) is None:
+            inverse, drift, chi = invert(design.equations(dpsi, None)[:p])[0], np.zeros(p), None
+        else:
+            influence = linearize(solution, team)
+            inverse, drift = influence.bread / solution.scale, influence.drift
+            chi = scale[0] - influence.mean_chi
+        correction = inverse.dot(design.equations(weights, None)[:p])
         pull = weights * solution.residuals
         n = design.data.n
         return cls(design.columns, solution.beta, weights, pull, inverse, correction, n, drift, chi)
@@ -72,22 +74,5 @@ class FastBootstrap:
     def betas(self, counts: Floats) -> tuple[Floats, int]:
         """The working coefficients for each row of counts, and how many were singular."""
         p = len(self.beta)
-        change, moment = np.empty((2, len(counts), p))
-        singular, sizes = np.empty(len(counts), np.uint8), counts.sum(axis=1)[:, None]
-        fitting.fit_resamples(
-            self.columns,
-            self.weights,
-            self.pull,
-            counts,
-            change,
-            moment,
-            singular,
-            np.empty((min(len(counts), _SHARING), p + 3, p)),
-        )
-        betas = change @ self.correction.T
-        if singular.any():
-            linear = (moment * (self.n / sizes)) @ self.inverse_slope.T
-            betas = np.where(singular[:, None], linear, betas)
-        if self.centred_chi is not None:  # The resample's scale differs, and beta follows it.
-            betas -= (counts @ self.centred_chi)[:, None] / sizes * self.drift
-        return self.beta + betas, int(np.count_nonzero(singular))
+        betas, sums = np.empty((len(counts), p)), np.empty((min(len(counts), _SHARING), p + 4, p))
+        return betas, fitting.fit_resamples(*self, counts, betas, sums)

@@ -112,11 +112,11 @@ def robust_bootstrap(
 
     with Team(workers, progress) as team:
         if fast:
-            task = partial(_approximate, FastBootstrap.of(solution), draws)
+            task = partial(_approximate, FastBootstrap.of(solution, team), draws)
         else:
             task = partial(_refit, fit._estimator, data, draws)
         batches = spans(n_resamples, batch_size(data.n_rows, data.p))
-        values, singular = zip(*team.map(task, batches, "resample"), strict=True)
+        values, singular = zip(*team.gather(task, batches, "resample"), strict=True)
         replicates = np.concatenate(values)
         replicates = solution.design.coef(replicates) if fast else replicates
 

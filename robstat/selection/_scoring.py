@@ -12,7 +12,7 @@ from robstat._support.dataset import Dataset
 from robstat._support.design import Design, build_design
 from robstat._support.options import check_choice, check_count, check_flag, check_number
 from robstat._support.seeds import draw_seed
-from robstat._support.workers import SERIAL
+from robstat._support.workers import SERIAL, Team
 from robstat.criteria import _classical, _robust
 from robstat.criteria._reference import Reference
 from robstat.criteria._resampled import ResampledError
@@ -34,6 +34,9 @@ LARGER_IS_BETTER = ("adjusted_r2", "robust_adjusted_r2")
 NAMES = (*criteria.__all__, "cv", ".632")
 
 _DEFAULT_TRIM = 0.1
+
+_IN_KERNELS = ("rpe", "prpe", "rfpe", "robust_adjusted_r2")
+_LIGHT_WORK = 2e6
 
 _OF_FIT: dict[str, Criterion] = {
     "fpe": _classical.final_prediction_error,
@@ -113,14 +116,16 @@ class Setting:
 
     data: Dataset
     pool: list[int]
+    whole: Design | None  # Of every term in the pool, if the rows can fit that.
     estimator: Estimator
     covariance: str
     seed: int
 
-    def _full(self) -> Solution:
-        return _require_scale(self.estimator(build_design(self.data.with_terms(self.pool)), SERIAL))
+    def _full(self, team: Team) -> Solution:
+        design = self.whole or build_design(self.data.with_terms(self.pool))
+        return _require_scale(self.estimator(design, team))
 
-    def _reference(self, full: RegressionFit | None) -> Reference:
+    def _reference(self, full: RegressionFit | None, team: Team) -> Reference:
         data = self.data.with_terms(self.pool)
         if full is not None:
             solution = require_fit(full, "full")._solution
@@ -132,13 +137,13 @@ class Setting:
                 f"{len(data.predictors)} predictors. Pass screen=k to search among the first k "
                 "from sequence_predictors, or use criterion='cv' with search='forward'."
             )
-        return Reference.of(self._full())
+        return Reference.of(self._full(team))
 
     def _score(self, trim: float | None, error: ErrorFunction) -> Score:
         if trim is None:
             data, trim = self.data.with_terms(self.pool), _DEFAULT_TRIM
             if min(data.n, data.n_rows) > 2 * data.p:  # With fewer rows, half would be rejected.
-                trim = max(trim, trim_to_cover(share_rejected_by(self._full()), 0.01))
+                trim = max(trim, trim_to_cover(share_rejected_by(self._full(SERIAL)), 0.01))
         return Score.of(check_number("trim", trim, 0, 1, "[)"), error)
 
     def _cv(
@@ -187,7 +192,9 @@ class Setting:
             pool=check_flag("pool", pool),
         )
 
-    def criterion(self, criterion: str | Callable[..., float], options: Any) -> Criterion:
+    def criterion(
+        self, criterion: str | Callable[..., float], options: Any, team: Team
+    ) -> Criterion:
         """The score of a solution, on resamples that are the same for every model."""
         name = criterion_name(criterion)
         if name is None:
@@ -205,26 +212,33 @@ class Setting:
             s = _robust.s_stage(self.estimator)
             baseline = _robust.null_scale(build_design(self.data.with_terms(self.pool[:1])), s)
             return partial(_robust.robust_r2, estimator=s, baseline=baseline)
-        full = self._reference(options.pop("full", None))
+        full = self._reference(options.pop("full", None), team)
         if name in _AGAINST_FULL:
             return partial(_AGAINST_FULL[name], full=full)
         penalty = options.pop("penalty", None)
-        resampled = ResampledError.of(self.data, full, **{"rng": self.seed} | options)
+        resampled = ResampledError.of(self.data, full, team=team, **{"rng": self.seed} | options)
         return resampled.penalized(penalty) if name in ("prpe", "ppe") else resampled
+
+    def is_light(self, name: str | None) -> bool:
+        """Whether a model is a few kernel calls, with much Python and little NumPy between."""
+        return name in _IN_KERNELS and self.whole is not None and self.whole.pass_work < _LIGHT_WORK
 
     def design(self, terms: list[int]) -> Design | None:
         """A submodel's design, or None if the rows cannot fit it."""
-        data = self.data.with_terms(terms)
-        if not 0 < data.p < min(data.n, data.n_rows + 1):
+        p = len(self.data.columns_of(terms)) + self.data.intercept
+        if not 0 < p < min(self.data.n, self.data.n_rows + 1):
             return None
         try:
-            return build_design(data)
+            if self.whole is None:
+                return build_design(self.data.with_terms(terms))
+            return self.whole.with_terms([self.pool.index(term) for term in terms])
         except CollinearityError:
             return None
 
-    def score(self, criterion: Criterion, models: list[list[int]]) -> list[tuple[float, bool]]:
-        """For each model its score, NaN if it cannot be fitted, and whether its fit converged."""
-        solutions = (
-            design and self.estimator(design, SERIAL) for design in map(self.design, models)
-        )
-        return [(criterion(s), s.converged) if s else (math.nan, True) for s in solutions]
+    def score(self, criterion: Criterion, terms: list[int]) -> tuple[float, bool]:
+        """A model's score, NaN if it cannot be fitted, and whether its fit converged."""
+        design = self.design(terms)
+        if design is None:
+            return math.nan, True
+        solution = self.estimator(design, SERIAL)
+        return criterion(solution), solution.converged

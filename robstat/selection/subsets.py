@@ -32,8 +32,6 @@ from robstat.selection.sequencing import PredictorOrder, screen_terms, term_indi
 
 __all__ = ["ScoredModel", "Selection", "select_model"]
 
-_MODELS_PER_TASK = 4
-
 
 class ScoredModel(NamedTuple):
     """One model that `select_model` visited: its predictors, their indices, and its score."""
@@ -207,10 +205,12 @@ def select_model(
     space = _space(data, offered, term_indices(data, keep, "keep"), min_size, max_size)
     if search == "all":
         space.check_exhaustive()
-    setting = _scoring.Setting(data, sorted(space.order), estimator, covariance, seed)
-    full = data.with_terms(setting.pool)
+    pool = sorted(space.order)
+    full = data if len(pool) == len(data.terms) else data.with_terms(pool)
+    whole = None
     if search == "backward" or min(full.n, full.n_rows) > full.p:
-        build_design(full)  # Names the collinear columns, or the lack of rows.
+        whole = build_design(full)  # Names the collinear columns, or the lack of rows.
+    setting = _scoring.Setting(data, pool, whole, estimator, covariance, seed)
 
     sign = -1 if name in _scoring.LARGER_IS_BETTER else 1
     scores: dict[Model, tuple[float, bool]] = {}
@@ -220,24 +220,28 @@ def select_model(
         return math.inf if math.isnan(score) else sign * score, len(model), sorted(model)
 
     with Team(workers, progress) as team:
-        task = partial(setting.score, setting.criterion(criterion, options))
+        task = partial(setting.score, setting.criterion(criterion, options, team))
 
         def judge(models: list[Model]) -> tuple[Model, float]:
-            new = [model for model in models if model not in scores]
-            starts = range(0, len(new), _MODELS_PER_TASK)
-            batches = [[sorted(model) for model in new[k : k + _MODELS_PER_TASK]] for k in starts]
-            scores.update(zip(new, chain(*team.map(task, batches, "batch")), strict=True))
+            # The largest go first, so that the workers finish together.
+            new = sorted((model for model in models if model not in scores), key=len, reverse=True)
+            outcomes = team.gather(
+                task, [sorted(model) for model in new], "model", setting.is_light(name)
+            )
+            scores.update(zip(new, outcomes, strict=True))
             best = min(models, key=rank)
             return best, rank(best)[0]
 
         SEARCHES[search](space, judge)
+        fitted = [m for m in scores if space.fits(m) and not math.isnan(scores[m][0])]
+        if not fitted:
+            raise ValueError(f"The {data.n_rows} rows can fit no model of the allowed sizes.")
+        fitted.sort(key=rank)
+        fit = run(estimator, data.with_terms(sorted(fitted[0])), covariance, team)
 
-    fitted = [model for model in scores if space.fits(model) and not math.isnan(scores[model][0])]
-    if not fitted:
-        raise ValueError(f"The {data.n_rows} rows can fit no model of the allowed sizes.")
     models = tuple(
         ScoredModel(tuple(data.terms[t].name for t in terms), terms, scores[model][0])
-        for model in sorted(fitted, key=rank)
+        for model in fitted
         for terms in [tuple(sorted(model))]
     )
     stalled = sum(not converged for _, converged in scores.values())
@@ -248,7 +252,7 @@ def select_model(
         names=best.names,
         indices=np.array(best.indices, np.intp),
         score=best.score,
-        fit=run(estimator, data.with_terms(best.indices), covariance),
+        fit=fit,
         models=models,
         criterion=name or str(getattr(criterion, "__name__", "a function")),
         search=search,

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
 import textbook
 from robstat._kernels import fitting, screening
-from robstat._kernels.specs import LossSpec, ObjectiveSpec, padded
+from robstat._kernels.specs import LossSpec, ObjectiveSpec, Screen, Stage, padded
 
 ROWS = [1, 2, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 255, 256, 257, 600]
 BIWEIGHT = LossSpec(fitting.Family.BIWEIGHT, 1.5)
+NO_FIELD = np.empty((0, 5))
 
 
 def table(n, p, seed=0):
@@ -22,9 +23,7 @@ def table(n, p, seed=0):
 
 def equations(columns, freq, weights, pull):
     sums = np.zeros((len(columns) + 2, len(columns) - 1))
-    fitting.update_equations(
-        columns, padded(freq), padded(weights), padded(pull), 0, len(columns.T), sums
-    )
+    fitting.update_equations(columns, padded(freq), padded(weights), padded(pull), sums)
     return sums
 
 
@@ -37,7 +36,7 @@ def test_gram_moment_and_residuals(n, p):
     assert_allclose(np.triu(sums[:p]), np.triu(X.T * (freq * weights) @ X), atol=1e-10)
     assert_allclose(sums[p], X.T @ (freq * y), atol=1e-10)
     out = np.empty(len(columns.T))
-    fitting.residuals(columns, np.arange(p, dtype=float), 0, len(out), out)
+    fitting.residuals(columns, np.arange(p, dtype=float), out)
     assert_allclose(out[:n], y - X @ np.arange(p), atol=1e-9)
 
 
@@ -70,21 +69,52 @@ def test_scales(n, power, share, seed):
         assert textbook.chi(t, 1.5).sum() == pytest.approx(allowance, rel=1e-7)
 
 
+def screen_and_rows():
+    _, y, columns = table(64, 5)
+    columns[3, 1:] = 0  # Only row 0 can fix this column.
+    objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 29.5)
+    single = np.ascontiguousarray(columns[:, :64], np.float32)
+    return Screen(single, np.ones(64, np.float32), np.arange(64), objective), columns[:5, :64].T, y
+
+
+def played(stages, field=NO_FIELD):
+    room = len(field) + sum(stage.draws for stage in stages)
+    coef, values = np.empty((room, 5), np.float32), np.empty(room, np.float32)
+    coef[: len(field)] = field
+    space = np.empty(screening.workspace_size(64, 5), np.float32)
+    left = screening.play(stages, len(field), coef, values, space)
+    return coef[:left], values[:left]
+
+
 @pytest.mark.parametrize("count", [1, 15, 16, 17, 40])
 def test_screening_draws_exact_fits_and_scores_them(count):
-    X, y, columns = table(64, 5)
-    columns[3, 1:] = 0  # Only row 0 can fix this column.
-    X, single = columns[:5, :64].T, np.ascontiguousarray(columns[:, :64], np.float32)
-    space = np.empty(screening.workspace_size(64, 5), np.float32)
-    coef, values = np.empty((count, 5), np.float32), np.empty(count, np.float32)
-    screening.fit_subsets(single, np.arange(64), 2**64 - 9, coef, space)
+    screen, X, y = screen_and_rows()
+    coef = played([Stage(screen, count, steps=0, seed=2**64 - 9, draws=count)])[0]
     residuals = np.abs(y - coef @ X.T) / (1 + np.abs(coef).sum(axis=1, keepdims=True))
+    assert len(coef) == count
     assert residuals[:, 0].max() < 1e-3
     assert np.sort(residuals)[:, 4].max() < 1e-3
 
-    objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 29.5)
-    screening.improve(single, np.ones(64, np.float32), objective, 2, 1.0, 3e-3, coef, values, space)
+    coef, values = played([Stage(screen, count, steps=2)], coef)
     assert_allclose(values, [textbook.m_scale(y - X @ beta, 1.5, 29.5) for beta in coef], 1e-4)
+    assert (np.diff(values) >= 0).all()
+
+
+@pytest.mark.parametrize("size", [1, 7, 40, 50])
+def test_a_heat_keeps_the_best_of_its_draws_and_spares_the_field(size):
+    screen = screen_and_rows()[0]
+    alone = [played([Stage(screen, 1, steps=1, seed=seed, draws=1)]) for seed in range(40)]
+    coef, values = map(np.concatenate, zip(*alone, strict=True))
+    field = np.ones((3, 5))
+    together = played([Stage(screen, size, steps=1, draws=40)], field)[0]
+    assert_array_equal(together, np.vstack([field, coef[values.argsort(kind="stable")[:size]]]))
+
+
+def test_finalists_are_finite_distinct_and_near_the_best():
+    betas = np.array([[0, 0], [0, 0.05], [np.nan, 9], [0, 1], [np.inf, 0], [2, 1], [5, 5]])
+    values = np.array([1, 1, 1, 1.01, 1.02, 1.04, 1.06])
+    assert fitting.distinct(betas, values, 1.05, 0.1, 9) == [0, 3, 5]
+    assert fitting.distinct(betas, values, 1.05, 0.1, 2) == [0, 3]
 
 
 def test_show_config_names_the_level(capsys):

@@ -1,0 +1,111 @@
+"""Threads that join the caller in short tasks, such as the chunks of one pass over the rows."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import nullcontext
+from contextvars import copy_context
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
+
+from robstat._kernels.waiting import Baton, Bell
+
+Outcome = TypeVar("Outcome")
+
+
+def _take(queue: deque[int]) -> int | None:
+    try:
+        return queue.popleft()
+    except IndexError:
+        return None
+
+
+class _Job(Generic[Outcome]):
+    """Numbered tasks, which any thread may take in order."""
+
+    def __init__(
+        self, function: Callable[[int], Outcome], n_tasks: int, helpers: int, in_turns: bool
+    ) -> None:
+        self.function = function
+        self.waiting = deque(range(n_tasks))
+        self.outcomes: list[Any] = [None] * n_tasks
+        self.places = deque(range(helpers))
+        self.helpers = helpers
+        self.reports: SimpleQueue[BaseException | None] = SimpleQueue()
+        self.reported = Bell()
+        self.baton = Baton() if in_turns else nullcontext()
+
+    def work(self) -> None:
+        try:
+            with self.baton:
+                while (task := _take(self.waiting)) is not None:
+                    self.outcomes[task] = self.function(task)
+        finally:
+            self.waiting.clear()  # After a failure, nobody starts another task.
+
+    def assist(self) -> None:
+        if _take(self.places) is None:
+            return
+        failure = None
+        try:
+            self.work()
+        except BaseException as error:
+            failure = error
+        self.reports.put(failure)
+        self.reported.ring()
+
+    def lead(self) -> list[Outcome]:
+        self.work()
+        while _take(self.places) is not None:  # A helper that has not woken is not waited for.
+            self.helpers -= 1
+        for _ in range(self.helpers):
+            if self.reports.empty():
+                self.reported.listen()
+            if (failure := self.reports.get()) is not None:
+                raise failure
+        return self.outcomes
+
+
+class Crew:
+    """Helpers that start when first needed, and wait on a queue between jobs.
+
+    A large fit hands out work a dozen times. A `ThreadPoolExecutor`, with its futures, takes
+    three times as long over each.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._called = Bell()
+        self._threads: list[threading.Thread] = []
+
+    def start(
+        self, function: Callable[[int], Outcome], n_tasks: int, in_turns: bool
+    ) -> Callable[[], list[Outcome]]:
+        """Set the helpers to ``range(n_tasks)``. Calling the result joins in, for the outcomes."""
+        job = _Job(function, n_tasks, min(self._size, n_tasks - 1), in_turns)
+        for k in range(job.helpers):
+            # The context carries NumPy's error state.
+            self._calls.put(partial(copy_context().run, job.assist))
+            if k == len(self._threads):
+                self._threads.append(threading.Thread(target=self._serve, name=f"robstat-{k}"))
+                self._threads[k].start()
+        self._called.ring()
+        return job.lead
+
+    def dismiss(self) -> None:
+        """End the threads, once each has finished the task in hand."""
+        for _ in self._threads:
+            self._calls.put(None)
+        self._called.ring()
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join()
+
+    def _serve(self) -> None:
+        while (call := self._calls.get()) is not None:
+            call()
+            del call  # It holds the job's data.
+            if self._calls.empty():
+                self._called.listen()
