@@ -144,7 +144,7 @@ class _Labelled(Plan):
         check_paired({"data": len(sample)}, {"data": sample, "the plan's labels": self._indexed})
 
     def _for_fit(self, data: Dataset) -> Self:
-        return type(self)(data.align(self.labels, "The plan"))
+        return type(self)(data.align(self.labels, self._indexed, "The plan"))
 
 
 class Stratified(_Labelled):

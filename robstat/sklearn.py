@@ -10,8 +10,9 @@ from robstat._support.alerts import warn
 from robstat._support.containers import Names, as_vector, check_paired, default_names
 from robstat._support.dataset import Dataset, read_dataset
 from robstat._support.extras import require
-from robstat._support.options import check_number, listing
+from robstat._support.options import listing
 from robstat._support.types import Data, Flags, Floats, Rng
+from robstat.criteria._reference import ExactFitError
 from robstat.exceptions import ExactFitWarning, InputWarning
 from robstat.losses import Loss
 from robstat.prediction._score import ErrorFunction, Score
@@ -22,7 +23,6 @@ from robstat.regression.ls import fit_ls
 from robstat.regression.m import Start, fit_m
 from robstat.regression.mm import fit_mm
 from robstat.regression.trimmed import fit_lts
-from robstat.selection._scoring import ExactFitError
 from robstat.selection.subsets import select_model
 
 require("sklearn", "sklearn", "robstat.sklearn")
@@ -415,5 +415,5 @@ def trimmed_error_scorer(trim: float = 0.1, *, error: ErrorFunction = "squared")
     >>> round(trimmed_error_scorer(trim=0.15)(MMRegressor().fit(X, y), X, y), 1)
     -0.3
     """
-    Score.of(check_number("trim", trim, 0, 1, "[)"), error)
+    Score.single(trim, error)
     return make_scorer(_trimmed_error, greater_is_better=False, trim=trim, error=error)

@@ -114,3 +114,13 @@ def test_import_without_scikit_learn_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "robstat.sklearn")
     with pytest.raises(ImportError, match=r"robstat\[sklearn\]"):
         importlib.import_module("robstat.sklearn")
+
+
+@pytest.mark.parametrize("criterion", ["prpe", "robust_adjusted_r2"])
+def test_the_selector_falls_back_on_a_tied_response(criterion):
+    tied = np.where(np.arange(len(y)) < 20, y, 0)
+    with pytest.warns(rs.RobstatWarning, match="BIC"):
+        selector = RobustSelector(criterion=criterion).fit(X, tied)
+    assert_array_equal(
+        selector.get_support(True), rs.select_model(X, tied, criterion="bic").indices
+    )

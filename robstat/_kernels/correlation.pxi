@@ -145,11 +145,17 @@ cdef double median_size(const Table* table, const vec* x, double n, double guess
 cdef double scale_of_sum(
     const Table* table, const vec* x, const vec* y, double sign, double n, vec* space
 ) noexcept nogil:
-    # Half of each column lies within 1 of 0, so the median of a sum is far inside this offset.
+    # A median is found among sizes, so the sums are first raised until it is positive.
     cdef double offset = 64
+    cdef vec far_below = splat(0)
     cdef Py_ssize_t i
     for i in range(table.cells):
-        space[i] = vmax(x[i] + splat(sign) * y[i] + splat(offset), splat(0))
+        space[i] = x[i] + splat(sign) * y[i]
+        far_below += if_less(space[i], splat(-offset), cell(table.freq, i), splat(0))
+    if total(far_below) >= n / 2:
+        offset = 2 * median_size(table, space, n, offset)
+    for i in range(table.cells):
+        space[i] = vmax(space[i] + splat(offset), splat(0))
     cdef double median = median_size(table, space, n, offset) - offset
     for i in range(table.cells):
         space[i] = x[i] + splat(sign) * y[i] - splat(median)

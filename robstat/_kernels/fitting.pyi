@@ -10,6 +10,8 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Indices: TypeAlias = NDArray[np.intp]
 _Bytes: TypeAlias = NDArray[np.uint8]
 
+BLOCK_ROWS: int
+
 class Family(IntEnum):
     BIWEIGHT = 0
     HUBER = 1

@@ -33,9 +33,11 @@ cdef extern from "vector.h" nogil:
     each inverse_above(each a, each bound)
 
 
-cdef enum:
+cpdef enum:
     UNROLL = 4  # Cells in flight at once. Every column is padded to a multiple of this.
     BLOCK_ROWS = 256  # Rows whose weights stay in the first-level cache.
+
+cdef enum:
     BLOCK = BLOCK_ROWS // ROWS_PER_CELL
 
 

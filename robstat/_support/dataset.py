@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robstat._support import containers
+from robstat._support.alerts import warn
 from robstat._support.containers import Names, as_matrix, as_vector, find_missing
 from robstat._support.formula import Formula, Term, apply_formula, as_pandas
 from robstat._support.lazy import cached_property
-from robstat._support.options import check_choice, check_flag, listing
+from robstat._support.options import check_flag, listing, omits_missing
 from robstat._support.types import Data, Flags, Floats, Indices
 from robstat._support.workers import SERIAL, Team
+from robstat.exceptions import InputWarning
 
 
 @dataclass(eq=False)
@@ -28,6 +30,7 @@ class Dataset:
     named: bool
     response: str
     intercept: bool
+    index: Data = None  # The pandas index of all the given rows, if they had one.
     formula: Formula | None = None
     formula_terms: tuple[Term, ...] | None = None
 
@@ -82,9 +85,10 @@ class Dataset:
     def with_columns(self, columns: Sequence[int]) -> "Dataset":
         """Some of the predictor columns."""
         names = tuple([self.predictors[j] for j in columns])
-        rows = self.y, self.weights, self.clusters, self.rows, self.n_given
-        model = names, self.named, self.response, self.intercept, self.formula
-        return Dataset(self.X.take(columns, axis=1), *rows, *model)
+        # Spelled out, since `replace` is a visible part of a small submodel's time.
+        X, rows = self.X.take(columns, axis=1), (self.weights, self.clusters, self.rows)
+        model = self.named, self.response, self.intercept
+        return Dataset(X, self.y, *rows, self.n_given, names, *model, self.index, self.formula)
 
     def with_terms(self, indices: Sequence[int]) -> "Dataset":
         """The submodel with these terms."""
@@ -119,16 +123,23 @@ class Dataset:
                 f"more rows than the {self.p} coefficient{'s' * (self.p != 1)}. {cure}"
             )
 
-    def align(self, values: Indices, argument: str) -> Indices:
-        """Labels for the rows in use, from labels for those or for all of the user's rows."""
-        if len(values) == self.n_given:
-            return values[self.rows]
-        if len(values) != self.n_rows:
+    def align(self, codes: Indices, labels: Data, argument: str) -> Indices:
+        """Codes for the rows in use, from ``labels`` for those or for all of the user's rows."""
+        if len(codes) not in (self.n_given, self.n_rows):
             raise ValueError(
-                f"{argument} has {len(values)} labels, but the data has {self.n_given} rows; "
+                f"{argument} has {len(codes)} labels, but the data has {self.n_given} rows; "
                 "their lengths must be equal."
             )
-        return values
+        for_all = len(codes) == self.n_given
+        if self.index is not None and containers.is_pandas(labels):
+            expected = self.index if for_all else self.index[self.rows]
+            if not labels.index.equals(expected):
+                message = (
+                    f"{argument} and the fit's data have different pandas indexes, and are paired "
+                    "by position. Align them, or pass .to_numpy() if that is meant."
+                )
+                warn(InputWarning(message))
+        return codes[self.rows] if for_all else codes
 
     def new_predictors(self, X: Data, argument: str = "X_new") -> Floats:
         """The model's columns for new rows, matched by name where both sides have names."""
@@ -219,9 +230,7 @@ def read_dataset(
     team: Team = SERIAL,
 ) -> Dataset:
     """Check and copy arrays, frames, or a formula and its data."""
-    check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    intercept = check_flag("intercept", intercept)
-    omit = nan_policy == "omit"
+    omit, intercept = omits_missing(nan_policy), check_flag("intercept", intercept)
     if isinstance(X, str):
         frame = as_pandas(y, "the data")
         weights = _column_or_values(weights, frame, "weights")
@@ -241,6 +250,7 @@ def read_dataset(
             lengths[name] = len(values)
     containers.check_paired(lengths, {**given, "weights": weights, "clusters": clusters})
     n = next(iter(lengths.values()))
+    index = next((part.index for part in given.values() if containers.is_pandas(part)), None)
 
     usable = np.ones(n, bool) if frequencies is None else frequencies > 0
     if groups is not None:
@@ -259,6 +269,7 @@ def read_dataset(
             named=True,
             response=model.response,
             intercept=model.intercept,
+            index=index,
             formula=model.formula,
             formula_terms=model.terms,
         )
@@ -274,6 +285,7 @@ def read_dataset(
             named=names is not None,
             response=containers.series_name(y) or "y",
             intercept=intercept,
+            index=index,
         )
         data = data if usable.all() else data.take(usable)
 

@@ -91,3 +91,9 @@ def check_memory(name: str, count: int, values_each: int) -> None:
             f"results, over the limit of {MEMORY_LIMIT // 2**30} GiB. Lower {name} to {most:,} "
             "or fewer."
         )
+
+
+def omits_missing(nan_policy: str) -> bool:
+    """Check the option."""
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    return nan_policy == "omit"

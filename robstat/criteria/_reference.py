@@ -8,6 +8,10 @@ from robstat.regression._submodels import at_scale, check_same_rows, require_smo
 from robstat.regression.fit import RegressionFit, require_fit, require_scale
 
 
+class ExactFitError(ValueError):
+    """A model's scale is 0, so the criterion has no value."""
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
     """What the criteria need of the full model."""
@@ -20,7 +24,7 @@ class Reference:
     def of(cls, solution: Solution) -> "Reference":
         """Take them from its solution."""
         design = solution.design
-        return cls(design.y_unit * solution.scale, solution.terms()[1][3].copy(), design.p)
+        return cls(design.y_unit * solution.scale, solution.terms().weight.copy(), design.p)
 
     def submodel(self, solution: Solution) -> Solution:
         """The M-estimate of a model at this scale."""

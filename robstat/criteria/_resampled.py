@@ -31,7 +31,7 @@ def _total_loss(submodel: Solution, betas: Floats) -> float:
     design, spec = submodel.design, submodel.score._spec
     if spec is None:
         fits = (replace(submodel, residuals=design.residuals(beta)) for beta in betas)
-        return sum(float(design.freq @ fit.terms()[1][0]) for fit in fits)
+        return sum(float(design.freq @ fit.terms().rho) for fit in fits)
     return fitting.total_loss(design.columns, design.freq, spec, submodel.scale, betas)
 
 

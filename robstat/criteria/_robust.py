@@ -3,7 +3,7 @@
 from robstat._support.design import Design, build_design
 from robstat._support.docstrings import shared_docs
 from robstat._support.workers import SERIAL
-from robstat.criteria._reference import Reference, against
+from robstat.criteria._reference import ExactFitError, Reference, against
 from robstat.descriptive.scale import solve_m_scale
 from robstat.regression._solution import Estimator, Solution
 from robstat.regression.fit import RegressionFit, require_fit
@@ -14,11 +14,11 @@ from robstat.regression.s import SEstimator
 def robust_final_prediction_error(solution: Solution, full: Reference) -> float:
     """See `rfpe`."""
     submodel = full.submodel(solution)
-    freq, (_, psi, dpsi, _) = submodel.design.freq, submodel.terms()[1]
-    curvature = float(freq @ dpsi)
+    freq, at = submodel.design.freq, submodel.terms()
+    curvature = float(freq @ at.dpsi)
     if curvature <= 0:  # No row is near this model.
         return float("inf")
-    return submodel.objective + submodel.design.p * float(freq @ psi**2) / curvature
+    return submodel.objective + submodel.design.p * float(freq @ at.psi**2) / curvature
 
 
 def _s_scale(s: Solution) -> float:
@@ -35,7 +35,7 @@ def null_scale(design: Design, estimator: SEstimator) -> float:
         y = design.columns[-1]
         scale = design.y_unit * solve_m_scale(y, design.freq, estimator.loss, design.data.n)
     if scale == 0:
-        raise ValueError("Half the responses are equal, so their scale is 0 and there is no R².")
+        raise ExactFitError("Half the responses are equal, so their scale is 0 and there is no R².")
     return scale
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from robstat._support.containers import as_floats, as_matrix, default_names, find_missing, is_frame
-from robstat._support.options import check_choice, check_count
+from robstat._support.options import check_count, omits_missing
 from robstat._support.types import Data, Floats
 
 
@@ -14,13 +14,13 @@ def along_axis(
     estimator: Callable[[Floats], Any], x: Data, axis: int | None, nan_policy: str
 ) -> Any:
     """A float for one sample, or else an array without ``axis``."""
-    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    omit = omits_missing(nan_policy)
     values, names = as_matrix(x, "x") if is_frame(x) else (np.atleast_1d(as_floats(x, "x")), None)
     if values.size == 0:
         raise ValueError("x is empty; at least one value is needed.")
     if values.ndim == 2:
         names = names or default_names(values.shape[1])
-    incomplete = find_missing(values, "x", names, nan_policy == "omit") is not None
+    incomplete = find_missing(values, "x", names, omit) is not None
     if axis is None:
         values, axis = values.ravel(), 0
     samples = np.moveaxis(values, check_count("axis", axis, -values.ndim, values.ndim - 1), -1)

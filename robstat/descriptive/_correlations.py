@@ -106,7 +106,7 @@ class Correlations:
 
 
 def positive_definite_form(matrix: Floats) -> Floats:
-    """The correlation matrix with its eigenvalues raised to a small floor, if any is under it."""
+    """The correlation matrix with its eigenvalues raised to a floor, if it is singular or worse."""
     values, vectors = np.linalg.eigh(matrix)
     if values[0] > 1e-10:
         return matrix

@@ -6,7 +6,7 @@ import numpy as np
 
 from robstat._support import containers
 from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_flag, check_memory, listing
+from robstat._support.options import check_flag, check_memory, listing, omits_missing
 from robstat._support.types import Data, NanPolicy
 from robstat.descriptive._correlations import Correlations, positive_definite_form
 
@@ -52,8 +52,8 @@ def correlation(
     method : str
         One of the above.
     positive_definite : bool
-        Pairwise estimates need not form a valid correlation matrix. If true, eigenvalues that are
-        not positive are raised to 1e-4, and the diagonal is scaled back to 1.
+        Pairwise estimates need not form a valid correlation matrix. If true, and one is not
+        positive definite, its eigenvalues are raised to 1e-4 and its diagonal scaled back to 1.
     $nan_policy
 
     Returns
@@ -71,7 +71,7 @@ def correlation(
     >>> [round(rs.correlation(X, light, method=m), 2) for m in ("pearson", "winsorized")]
     [-0.21, 0.35]
     """
-    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    omit = omits_missing(nan_policy)
     repair = check_flag("positive_definite", positive_definite)
     if y is None:
         values, names = containers.as_matrix(x, "x")
@@ -84,7 +84,7 @@ def correlation(
         containers.check_paired({"x": len(pair[0]), "y": len(pair[1])}, {"x": x, "y": y})
         values = np.column_stack(pair)
         names = (containers.series_name(x) or "x", containers.series_name(y) or "y")
-    missing = containers.find_missing(values, "the data", names, nan_policy == "omit")
+    missing = containers.find_missing(values, "the data", names, omit)
     source = Correlations.of(
         [values], method, None if missing is None else np.flatnonzero(~missing)
     )

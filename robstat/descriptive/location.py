@@ -81,7 +81,7 @@ def m_location(
     Returns
     -------
     float or ndarray
-        The location; the median if more than half the values are equal.
+        The location. Under the default scale, the median if more than half the values are equal.
 
     References
     ----------

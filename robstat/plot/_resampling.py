@@ -28,7 +28,7 @@ def _histogram(ax: Axes, values: Floats) -> None:
 
 
 def _jackknife_interval(result: JackknifeResult, level: float) -> Floats:
-    freedom = len(result.replicates) - result.n_failed - 1
+    freedom = len(result.replicates) + result._repeated - result.n_failed - 1
     half = scipy.special.stdtrit(freedom, (1 + check_level(level)) / 2) * np.ravel(result.stderr)
     return np.asarray(np.ravel(result.estimate)[:, None] + np.outer(half, [-1, 1]))
 

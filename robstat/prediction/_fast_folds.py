@@ -15,7 +15,6 @@ from robstat.regression._influence import invert
 from robstat.regression._objective import at_fixed_scale
 from robstat.regression._solution import Solution
 
-_BLOCK_ROWS = 256  # As in the kernels.
 _CALL_WORK = 2e8
 
 
@@ -33,7 +32,7 @@ class FastFolds:
     @classmethod
     def of(cls, solution: Solution, steps: int) -> "FastFolds":
         """Least squares needs no steps: its weights never change."""
-        weights = solution.terms()[1][3].copy()
+        weights = solution.terms().weight.copy()
         pull = weights * solution.residuals
         full = solution.design.equations(weights, pull)
         objective = solution.step or at_fixed_scale(SQUARED)
@@ -58,7 +57,7 @@ class FastFolds:
         spaces = (
             aligned_rows(2, len(self.pull)),
             np.empty((p + 3, p)),
-            aligned_rows(p + 3, _BLOCK_ROWS),
+            aligned_rows(p + 3, fitting.BLOCK_ROWS),
         )
         n_singular = 0
         for span in spans(split.n_folds, self.folds_per_call):
@@ -87,7 +86,7 @@ class FastFolds:
         solution, design, p = self.solution, self.design, self.design.p
         inverse = invert(self.full[:p])[0]
         # A step's weights follow the residuals at the rate psi' - w.
-        softening = self.weights - solution.terms()[1][2]
+        softening = self.weights - solution.terms().dpsi
         feedback = inverse @ design.equations(softening, None)[:p]
         slack = np.empty(len(self.pull))
 

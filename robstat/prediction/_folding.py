@@ -157,6 +157,7 @@ class Folding:
         if isinstance(learner, FastLearner) and self.linearized and learner.folds.steps:
             method += ", linearised"
         estimate, spread = per_repeat.mean(axis=0), np.concatenate(stderr).mean(axis=0)
+        spread *= self.scheme.reuse**0.5  # A row that is scored again is no new evidence.
         result = score.result(method, estimate, spread, per_repeat, apparent, n_singular)
         return result, totals[:-1] / np.where(totals[-1] > 0, totals[-1], np.nan)
 

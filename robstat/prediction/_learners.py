@@ -103,10 +103,10 @@ class OwnRows:
             containers.find_missing(values, names[1], None, omit=False)
         return cls(X, values, given if len(given.shape) == 1 else values)
 
-    def align(self, values: Indices, argument: str) -> Indices:
+    def align(self, codes: Indices, labels: Data, argument: str) -> Indices:
         """Require one label for each row."""
-        containers.check_paired({"y": len(self.y), argument: len(values)}, {})
-        return values
+        containers.check_paired({"y": len(self.y), argument: len(codes)}, {})
+        return codes
 
 
 def predictions_of(model: Any, X: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from robstat._support.alerts import warn
 from robstat._support.containers import as_floats
-from robstat._support.options import check_choice, check_trim
+from robstat._support.options import check_choice, check_number, check_trim
 from robstat._support.order import trimmed_mean
 from robstat._support.types import Floats
 from robstat.exceptions import ResamplingWarning, TrimWarning
@@ -36,6 +36,11 @@ class Score:
         if not callable(error):
             check_choice("error", error, ("squared", "absolute", "zero_one"))
         return cls(check_trim(trim), error)
+
+    @classmethod
+    def single(cls, trim: float, error: ErrorFunction) -> "Score":
+        """The same, where only one level makes sense."""
+        return cls.of(check_number("trim", trim, 0, 1, "[)"), error)
 
     @property
     def levels(self) -> Floats:

@@ -67,7 +67,7 @@ class Rows(Protocol):
     def clusters(self) -> Indices | None:
         """Codes of rows that must stay together."""
 
-    def align(self, values: Indices, argument: str) -> Indices:
+    def align(self, codes: Indices, labels: Data, argument: str) -> Indices:
         """Labels for the rows in use."""
 
 
@@ -83,6 +83,7 @@ class Scheme:
     cuts: Indices | None = None
     clusters: Indices | None = None
     seed: int = 0
+    reuse: float = 1.0  # How often a repeat scores each of the rows that it scores.
 
     @property
     def leaves_one_out(self) -> bool:
@@ -143,9 +144,9 @@ def _from_splitter(splitter: Any, rows: Rows) -> Scheme:
     repeats = getattr(splitter, "n_repeats", 1)
     each = spans(len(folds), len(folds) // repeats)
     fixed = tuple(Split.joined(folds[span.start : span.stop]) for span in each)
-    return Scheme(
-        f"cross-validation with {type(splitter).__name__}", repeats, len(each[0]), n, fixed
-    )
+    tested = fixed[0].rows[fixed[0].scored]
+    name = f"cross-validation with {type(splitter).__name__}"
+    return Scheme(name, repeats, len(each[0]), n, fixed, reuse=len(tested) / len(np.unique(tested)))
 
 
 def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng) -> Scheme:
@@ -170,8 +171,8 @@ def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng) -> Scheme:
     if hasattr(folds, "split"):
         return _from_splitter(folds, rows)
     check_paired({"y": n}, {"X": rows.X, "y": getattr(rows, "given_y", None), "folds": folds})
-    labels = np.unique(rows.align(as_labels(folds, "folds"), "folds"), return_inverse=True)[1]
-    split = Split.by_labels(labels)
+    codes = rows.align(as_labels(folds, "folds"), folds, "folds")
+    split = Split.by_labels(np.unique(codes, return_inverse=True)[1])
     if split.n_folds < 2:
         raise ValueError("folds must hold at least two different labels.")
     return Scheme(
@@ -185,8 +186,7 @@ def holdout_scheme(test_size: float, repeats: int, rows: Rows, rng: Rng) -> Sche
     if isinstance(test_size, Integral):
         size = check_count("test_size", test_size, 1, units - 1)
     else:
-        size = min(
-            int(np.ceil(check_number("test_size", test_size, 0, 1) * units - 1e-9)), units - 1
-        )
+        share = check_number("test_size", test_size, 0, 1)
+        size = min(max(int(np.ceil(share * units - 1e-9)), 1), units - 1)
     name = f"holding out {size:,} of {units:,}"
     return _random(name, rows, np.array([0, size]), check_count("repeats", repeats), rng)

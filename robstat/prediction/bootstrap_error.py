@@ -95,7 +95,9 @@ class BootstrapScoring:
         """The estimate."""
         learner, score, n = self.learner, self.score, len(self.learner.data.y)
         check_memory("n_resamples", check_count("n_resamples", n_resamples), len(score.levels))
-        fast = isinstance(learner, FastLearner) and learner.resampler is not None
+        fast = isinstance(learner, FastLearner)
+        if isinstance(learner, FastLearner):
+            _ = learner.resampler  # Built here, and not by each worker.
         parts, totals, n_singular = [], np.zeros((2, n)), 0
         for part, sums, singular in team.map(self, spans(n_resamples, task_size(n)), "resample"):
             parts.append(part)

@@ -35,7 +35,7 @@ def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats,
 
     def fill(rows: slice) -> tuple[float, ...]:
         r, fit = solution.residuals[rows], solution.beta @ design.columns[:-1, rows]
-        weights[rows] = solution.terms(rows)[1][3]
+        weights[rows] = solution.terms(rows).weight
         fitted[rows] = unit * fit + design.center[-1]
         residuals[rows] = unit * r
         outlying[rows] = np.abs(residuals[rows]) > cutoff
@@ -79,7 +79,8 @@ def assemble(
         cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
         residuals, fitted, weights, outliers, r2 = _row_values(solution, team)
     thin = thinly_supported(solution, covariance)
-    fragile = thin | undetermined | too_few_clusters(solution)
+    few_clusters = too_few_clusters(solution)
+    fragile = thin | undetermined | few_clusters
     df_resid = data.n - design.p
     return RegressionFit(
         coef=solution.coef,
@@ -107,7 +108,7 @@ def assemble(
         _estimator=estimator,
         _covariance=covariance,
         _working_cov=working_cov,
-        _doubts=tuple(doubts_about(solution, undetermined, thin)),
+        _doubts=tuple(doubts_about(solution, undetermined, thin, few_clusters)),
     )
 
 

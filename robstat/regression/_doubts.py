@@ -54,7 +54,9 @@ def too_few_clusters(solution: Solution) -> bool:
     return count_clusters(solution) < max(_FEW_CLUSTERS, solution.design.p + 1)
 
 
-def doubts_about(solution: Solution, undetermined: Flags, thin: Flags) -> list[RobstatWarning]:
+def doubts_about(
+    solution: Solution, undetermined: Flags, thin: Flags, few_clusters: bool
+) -> list[RobstatWarning]:
     """Every warning that the fit deserves."""
     names = solution.design.data.names
     doubts: list[RobstatWarning] = []
@@ -80,7 +82,7 @@ def doubts_about(solution: Solution, undetermined: Flags, thin: Flags) -> list[R
             "rare levels."
         )
         doubts.append(FewRowsWarning(message))
-    if too_few_clusters(solution):
+    if few_clusters:
         message = (
             f"The standard errors rest on only {count_clusters(solution)} clusters, and are "
             "likely to be too small."

@@ -53,7 +53,7 @@ class Influence:
     def of_rows(self, rows: slice) -> Floats:
         """The influences of some rows, one to a column."""
         solution = self.solution
-        psi = solution.terms(rows)[1][1]
+        psi = solution.terms(rows).psi
         influence: Floats = self.bread @ (solution.design.columns[:-1, rows] * psi)
         if (scale := scale_terms(solution, rows)) is not None:
             influence -= np.outer(self.drift, (scale[0] - self.mean_chi) / solution.design.data.n)
@@ -106,5 +106,5 @@ def linearize(solution: Solution, team: Team = SERIAL) -> Influence:
 
 def weighted_gram(solution: Solution) -> tuple[Floats, Floats]:
     """The robustness weights W, and X'WX."""
-    weights = solution.terms()[1][3].copy()
+    weights = solution.terms().weight.copy()
     return weights, solution.design.equations(weights, None)[: solution.design.p]

@@ -9,7 +9,7 @@ from robstat._kernels import fitting
 from robstat._support.design import Design
 from robstat._support.types import Flags, Floats
 from robstat._support.workers import checkpoint
-from robstat.regression._descent import Minimum, resolution
+from robstat.regression._descent import resolution
 from robstat.regression._influence import invert
 
 _OPTIONS: Any = {
@@ -90,7 +90,7 @@ def quantile_fit(design: Design, level: float, guess: Floats) -> Floats:
             size *= 2
 
 
-def _minimax_step(X: Floats, r: Floats) -> Floats | None:
+def minimax_step(X: Floats, r: Floats) -> Floats | None:
     """The step that minimises the largest residual of these rows."""
     p = len(X)
     active = np.zeros(len(r), bool)
@@ -113,25 +113,3 @@ def _minimax_step(X: Floats, r: Floats) -> Floats | None:
             return None
         step = -np.asarray(result.eqlin.marginals)[:p]
         after, width = r - step @ X, -float(result.fun or 0)
-
-
-def tighten_band(minimum: Minimum, allowance: float, max_steps: int = 10) -> Minimum:
-    """Narrow an LMS candidate's band by minimax fits to the rows inside it."""
-    design = minimum.design
-    for _ in range(max_steps):
-        width = minimum.value
-        if width <= 16 * resolution(minimum.beta):
-            break
-        inside = (np.abs(minimum.residuals) <= width) & (design.freq > 0)
-        step = _minimax_step(design.columns[:-1, inside], minimum.residuals[inside] / width)
-        if step is None:
-            break
-        beta = minimum.beta + width * step
-        residuals = design.residuals(beta)
-        value = fitting.largest_kept(residuals, design.freq, allowance, width)
-        if not value < width:
-            break
-        minimum = minimum._replace(beta=beta, residuals=residuals, scale=value, value=value)
-        if not (np.abs(residuals[~inside]) <= value)[design.freq[~inside] > 0].any():
-            break
-    return minimum

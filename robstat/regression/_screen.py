@@ -14,7 +14,6 @@ from robstat._support.types import Floats, Indices
 Singles = NDArray[np.float32]
 
 _SINGLE_LIMIT = 1e12
-_UNROLL = 4  # As in the kernels.
 
 
 class Anchor(NamedTuple):
@@ -41,7 +40,7 @@ class Anchor(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _unweighted(n_rows: int) -> tuple[Singles, Indices]:
-    freq = np.zeros(-(-n_rows // _UNROLL) * _UNROLL, np.float32)
+    freq = np.zeros(-(-n_rows // screening.UNROLL) * screening.UNROLL, np.float32)
     freq[:n_rows] = 1
     return freq, np.arange(n_rows)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,33 @@ from robstat.regression._descent import Minimum, resolution, standardized, weigh
 
 # A residual is zero if it is under this share of the terms that were added to make it.
 _ROUNDING = 128 * EPSILON
+
+
+class Terms(NamedTuple):
+    """Standardised residuals, and the loss at them: one row of ``table`` for each property."""
+
+    t: Floats
+    table: Floats
+
+    @property
+    def rho(self) -> Floats:
+        """The loss."""
+        return self.table[0, :]
+
+    @property
+    def psi(self) -> Floats:
+        """Its derivative."""
+        return self.table[1, :]
+
+    @property
+    def dpsi(self) -> Floats:
+        """Its second derivative."""
+        return self.table[2, :]
+
+    @property
+    def weight(self) -> Floats:
+        """Psi over t."""
+        return self.table[3, :]
 
 
 @dataclass(eq=False)
@@ -61,11 +88,11 @@ class Solution:
         """Predictions for checked rows of predictors."""
         return self.design.predict(self.beta, X)
 
-    def terms(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
-        """Standardised residuals; and rho, psi, dpsi and the weight at them."""
+    def terms(self, rows: slice = slice(None)) -> Terms:
+        """The loss at the standardised residuals."""
         t = standardized(self.residuals[rows], self.scale or 1.0)
         terms = self.score._terms(t)
-        return t, terms if self.kept is None else terms * self.kept[rows]
+        return Terms(t, terms if self.kept is None else terms * self.kept[rows])
 
 
 class Estimator(Protocol):

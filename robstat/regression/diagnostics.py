@@ -11,7 +11,7 @@ from robstat._support.reports import Result, Table
 from robstat._support.types import Floats, Indices
 from robstat.descriptive._ogk import squared_distances
 from robstat.descriptive.scale import raw_mad
-from robstat.regression.fit import RegressionFit, require_fit
+from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit, require_fit
 
 __all__ = ["Diagnosis", "diagnose"]
 
@@ -60,7 +60,9 @@ class Diagnosis(Result):
         return self._rows(slice(None), "", [])
 
 
-def diagnose(fit: RegressionFit, *, cutoff: float = 2.5, level: float = 0.975) -> Diagnosis:
+def diagnose(
+    fit: RegressionFit, *, cutoff: float = OUTLIER_CUTOFF, level: float = 0.975
+) -> Diagnosis:
     r"""Classify each row by its residual and by the robust distance of its predictors.
 
     A row is an outlier if :math:`|r_i| / \sigma` passes `cutoff`, and a leverage point if its

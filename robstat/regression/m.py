@@ -121,7 +121,8 @@ def fit_m(
     $xy
     loss : str or Loss
         Any loss, your own subclass of :class:`~robstat.losses.Loss` included. A name is tuned to
-        `efficiency`; an object is used as it is. ``"absolute"`` gives `fit_lad`.
+        `efficiency`; an object is used as it is. ``"absolute"`` gives `fit_lad`, on which
+        `scale` and `start` have no bearing.
     efficiency : float
         The precision, relative to least squares, when the errors are normal.
     scale : float, optional

@@ -12,12 +12,7 @@ from robstat.losses._lookup import bounded_loss, compiled, efficient_loss
 from robstat.regression import _objective
 from robstat.regression._assemble import run
 from robstat.regression._covariance import Covariance, check_covariance
-from robstat.regression._descent import (
-    MAX_ITER,
-    TOL,
-    Stopping,
-    m_estimate,
-)
+from robstat.regression._descent import MAX_ITER, TOL, Stopping, m_estimate
 from robstat.regression._search import Starts
 from robstat.regression._solution import Solution
 from robstat.regression.fit import RegressionFit

@@ -78,10 +78,10 @@ def _deviance(small: RegressionFit, large: RegressionFit) -> float:
     require_smooth(solution, "The deviance test")
     if solution.design.data.clusters is not None:
         raise ValueError("The deviance test takes the rows as independent; use method='wald'.")
-    rho, _, _, weights = solution.terms()[1]
-    refit = at_scale(small._solution, solution.score, large.scale, weights)
+    at = solution.terms()
+    refit = at_scale(small._solution, solution.score, large.scale, at.weight)
     influence = linearize(solution)
-    gain = max(refit.objective - float(solution.design.freq @ rho), 0)
+    gain = max(refit.objective - float(solution.design.freq @ at.rho), 0)
     return 2 * gain * influence.mean_dpsi / influence.mean_psi2
 
 

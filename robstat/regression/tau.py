@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 import scipy
 from numpy.typing import ArrayLike
@@ -23,6 +24,8 @@ from robstat.regression.fit import RegressionFit
 
 __all__ = ["fit_tau"]
 
+Value = TypeVar("Value", float, Floats)
+
 
 @dataclass(frozen=True)
 class _Blend(Loss):
@@ -32,7 +35,7 @@ class _Blend(Loss):
     efficient: Loss
     share: float
 
-    def _blend(self, first: Floats, second: Floats) -> Floats:
+    def _blend(self, first: Value, second: Value) -> Value:
         return self.share * first + (1 - self.share) * second
 
     def rho(self, t: ArrayLike) -> Floats:
@@ -49,13 +52,11 @@ class _Blend(Loss):
 
     @property
     def _mean_weight(self) -> float:
-        return (
-            self.share * self.robust._mean_weight + (1 - self.share) * self.efficient._mean_weight
-        )
+        return self._blend(self.robust._mean_weight, self.efficient._mean_weight)
 
     @property
     def _mean_psi_t(self) -> float:
-        return self.share * self.robust._mean_psi_t + (1 - self.share) * self.efficient._mean_psi_t
+        return self._blend(self.robust._mean_psi_t, self.efficient._mean_psi_t)
 
 
 @lru_cache(maxsize=64)

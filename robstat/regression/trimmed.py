@@ -11,22 +11,15 @@ from robstat._kernels import fitting
 from robstat._support.dataset import Dataset, read_dataset
 from robstat._support.design import Design
 from robstat._support.docstrings import shared_docs
-from robstat._support.options import (
-    check_count,
-)
+from robstat._support.options import check_count
 from robstat._support.types import Data, Floats, NanPolicy, Rng, Workers
 from robstat._support.workers import Team
 from robstat.losses._lookup import SQUARED
 from robstat.regression import _objective
 from robstat.regression._assemble import run
+from robstat.regression._bands import restore_lost_levels, tighten_band
 from robstat.regression._covariance import least_squares_covariance
-from robstat.regression._descent import (
-    Minimum,
-    Stopping,
-    weighted_fit,
-)
-from robstat.regression._influence import invert
-from robstat.regression._linear_programs import tighten_band
+from robstat.regression._descent import Stopping, weighted_fit
 from robstat.regression._search import Starts, search
 from robstat.regression._solution import Solution, settle_exact
 from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit
@@ -47,29 +40,6 @@ def _raw_covariance(solution: Solution) -> tuple[Floats, Floats]:
     assert solution.kept is not None
     share = min(float(solution.design.freq @ solution.kept) / solution.design.data.n, 1.0)
     return covariance / _truncated_variance(share), undetermined
-
-
-def _restore_lost_levels(minimum: Minimum, allowance: float) -> Minimum:
-    """Pass the fit through a row of each level that its band has missed.
-
-    A rare level hardly moves the h-th residual, so the search can leave it adrift. Bringing it
-    back moves no row inside the band, and cannot raise the objective.
-    """
-    design, beta, residuals = minimum.design, minimum.beta, minimum.residuals
-    inside = (np.abs(residuals) <= minimum.value).astype(np.float64)
-    for _ in range(0 if design.rarity is None else design.p):
-        free = invert(design.equations(inside, None)[: design.p])[1]
-        if free.size == 0:
-            break
-        reach = free[:, 0] @ design.columns[:-1]
-        row = np.argmax(np.abs(reach))
-        peers = np.flatnonzero(np.abs(reach - reach[row]) <= 1e-6 * abs(reach[row]))
-        row = peers[np.argsort(residuals[peers])[len(peers) // 2]]
-        beta = beta + residuals[row] / reach[row] * free[:, 0]
-        residuals, inside[row] = design.residuals(beta), 1
-    value = fitting.largest_kept(residuals, design.freq, allowance, minimum.value)
-    restored = minimum._replace(beta=beta, residuals=residuals, scale=value, value=value)
-    return restored if value <= minimum.value * (1 + 1e-9) else minimum
 
 
 @dataclass(frozen=True)
@@ -94,7 +64,7 @@ class RawEstimator:
         else:
             tightened = (tighten_band(minimum, objective.allowance) for minimum in minima)
             best = min(tightened, key=lambda minimum: minimum.value)
-            best = _restore_lost_levels(best, objective.allowance)
+            best = restore_lost_levels(best, objective.allowance)
             scale, count = 1.4826 * (1 + 5 / (n - p)) * best.value, 1
         size = design.y_unit * best.value
         solution = Solution.at(

@@ -58,8 +58,8 @@ class FastBootstrap(NamedTuple):
     def of(cls, solution: Solution, team: Team = SERIAL) -> "FastBootstrap":
         """Prepare the corrections."""
         design, p = solution.design, solution.design.p
-        terms = solution.terms()[1]
-        dpsi, weights = terms[2], terms[3].copy()
+        at = solution.terms()
+        dpsi, weights = at.dpsi, at.weight.copy()
         if (scale := scale_terms(solution, slice(None))) is None:
             inverse, drift, chi = invert(design.equations(dpsi, None)[:p])[0], np.zeros(p), None
         else:

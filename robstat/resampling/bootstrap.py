@@ -194,7 +194,7 @@ def bootstrap(
 
     resampler, own_error = Resampler(samples, checked, plan, draw_seed(rng)), None
     if callable(studentize):
-        function = Statistic(studentize, vectorized, "studentize", checked.shape)
+        function = Statistic(studentize, vectorized, "studentize", checked.shape, checked.index)
         own_error = function.first_call(samples)[1].values.ravel()
         resampler = replace(resampler, studentize=function)
     elif studentize is not None:

@@ -17,7 +17,7 @@ from robstat.resampling._samples import Estimate
 
 __all__ = ["BootstrapResult"]
 
-_SIDES = ("two-sided", "less", "greater")
+SIDES = ("two-sided", "less", "greater")
 
 
 class Acceleration:
@@ -123,7 +123,7 @@ class BootstrapResult(Result):
         """
         level = check_level(level)
         check_choice("method", method, METHODS)
-        check_choice("alternative", alternative, _SIDES)
+        check_choice("alternative", alternative, SIDES)
         tail = (1 - level) / 2 if alternative == "two-sided" else 1 - level
         sides = {"two-sided": [0, 1], "greater": [0], "less": [1]}[alternative]
 

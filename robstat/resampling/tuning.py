@@ -25,8 +25,8 @@ from robstat.losses._lookup import family_of
 from robstat.plans import Ordinary
 from robstat.regression._descent import Stopping
 from robstat.regression.m import MEstimator, Start, m_estimator
+from robstat.resampling._fit_deletions import FitDeletions
 from robstat.resampling._intervals import column_sd, root_sum_of_squares
-from robstat.resampling.jackknife import FitDeletions
 
 __all__ = ["TuningProfile", "tune_loss"]
 

@@ -18,6 +18,7 @@ from robstat.exceptions import ResamplingWarning
 from robstat.plans import Ordinary
 from robstat.resampling._samples import Samples, Statistic
 from robstat.resampling.bootstrap import Resampler
+from robstat.resampling.result import SIDES
 
 __all__ = ["BootstrapTest", "bootstrap_test"]
 
@@ -101,7 +102,7 @@ def bootstrap_test(
     >>> test.pvalue < 0.01
     True
     """
-    check_choice("alternative", alternative, ("two-sided", "less", "greater"))
+    check_choice("alternative", alternative, SIDES)
     check_memory("n_resamples", check_count("n_resamples", n_resamples), 1)
     pair = as_vector(x, "x"), as_vector(y, "y")
     for name, sample in zip("xy", pair, strict=True):

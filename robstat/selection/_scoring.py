@@ -14,7 +14,7 @@ from robstat._support.options import check_choice, check_count, check_flag, chec
 from robstat._support.seeds import draw_seed
 from robstat._support.workers import SERIAL, Team
 from robstat.criteria import _classical, _robust
-from robstat.criteria._reference import Reference
+from robstat.criteria._reference import ExactFitError, Reference
 from robstat.criteria._resampled import ResampledError
 from robstat.prediction._folding import Folding
 from robstat.prediction._learners import fit_learner
@@ -57,10 +57,6 @@ def criterion_name(criterion: str | Callable[..., float]) -> str | None:
         return next((n for n in criteria.__all__ if getattr(criteria, n) is criterion), None)
     check_choice("criterion", criterion, NAMES)
     return criterion
-
-
-class ExactFitError(ValueError):
-    """A model's scale is 0, so the criterion has no value."""
 
 
 def _require_scale(solution: Solution) -> Solution:
@@ -144,7 +140,7 @@ class Setting:
             data, trim = self.data.with_terms(self.pool), _DEFAULT_TRIM
             if min(data.n, data.n_rows) > 2 * data.p:  # With fewer rows, half would be rejected.
                 trim = max(trim, trim_to_cover(share_rejected_by(self._full(SERIAL)), 0.01))
-        return Score.of(check_number("trim", trim, 0, 1, "[)"), error)
+        return Score.single(trim, error)
 
     def _cv(
         self,

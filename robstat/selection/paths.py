@@ -73,7 +73,8 @@ class RegularizationPath(Result):
         return Table(f"Path of {self.method}", self.penalties[shown], present, notes, "penalty")
 
     def _frame_table(self) -> Table:
-        columns = {"Intercept": self.intercept} | dict(zip(self.names, self.coef.T, strict=True))
+        label = "(Intercept)" if "Intercept" in self.names else "Intercept"
+        columns = {label: self.intercept} | dict(zip(self.names, self.coef.T, strict=True))
         return Table("", self.penalties, columns, corner="penalty")
 
 
@@ -95,11 +96,11 @@ class _Tracer:
     ) -> RegularizationPath:
         source, data = problem.source, self.data
         if self.method in ("lars", "boosting"):
-            if self.method == "lars":
-                steps = islice(lars_steps(problem), source.n)
-            else:
-                moves = coordinate_steps(problem, lambda c: _BOOSTING_SHARE * c, _BOOSTING_STEPS)
-                steps = islice(moves, None)
+            steps = (
+                islice(lars_steps(problem), source.n)
+                if self.method == "lars"
+                else coordinate_steps(problem, lambda c: _BOOSTING_SHARE * c, _BOOSTING_STEPS)
+            )
             points = [(step.correlation, step.coef.copy()) for step in steps]
             penalties, standard = map(np.array, zip(*points, strict=True))
             added = np.zeros(len(standard))
@@ -170,7 +171,8 @@ def regularization_path(
     correlation : str
         A ``method`` of `~robstat.correlation`.
     penalties : array_like, optional
-        The values of :math:`\lambda`. By default 100, falling from where every slope is 0.
+        The values of :math:`\lambda`. By default 100, falling from where every slope is 0; for
+        ridge, from 1,000 to 0.001.
     l1_ratio : float
         :math:`\alpha` for the elastic net.
     folds : int, array_like or splitter, optional
@@ -199,7 +201,7 @@ def regularization_path(
     """
     check_choice("method", method, METHODS)
     share = check_number("l1_ratio", l1_ratio, 0, 1, "[]")
-    score = Score.of(check_number("trim", trim, 0, 1, "[)"), "squared")
+    score = Score.single(trim, "squared")
     if penalties is not None:
         if method in ("lars", "boosting"):
             raise ValueError(f"The {method} path goes by step, so it takes no penalties.")

@@ -149,8 +149,9 @@ def sequence_predictors(
         last. The order is steadier but not always better: a resample can repeat an outlier.
     options : dict, optional
         For forward and stepwise, the ``level`` of the F test (0.95); for stepwise, the
-        ``level_to_stay`` (0.9). For stagewise and boosting, ``step`` (0.002 and 0.1) and
-        ``max_steps`` (20,000), after which the rest follow by correlation with the residual.
+        ``level_to_stay`` (twice as far from 1, but at least half of ``level``). For stagewise and
+        boosting, ``step`` (0.002 and 0.1) and ``max_steps`` (20,000), after which the rest follow
+        by correlation with the residual.
     $nan_policy
     rng : int, Generator or None
         Seeds the resamples.

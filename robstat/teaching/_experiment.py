@@ -78,9 +78,12 @@ class Experiment:
             raise ValueError(f"statistic must be finite on the data as given; got {values}.")
         if values.ndim == 0:
             return float(values), ("statistic",)
-        is_fit = isinstance(outcome, RegressionFit) or hasattr(outcome, "coef_")
+        if isinstance(outcome, RegressionFit):
+            own = outcome._data  # The statistic may have dropped or added columns.
+            same = len(own.predictors) == len(self.predictors)
+            return values, ("Intercept",) * own.intercept + self.predictors if same else own.names
         n_intercepts = len(values) - len(self.predictors)
-        if is_fit and n_intercepts in (0, 1):
+        if hasattr(outcome, "coef_") and n_intercepts in (0, 1):
             return values, ("Intercept",) * n_intercepts + self.predictors
         return values, tuple(f"statistic[{j}]" for j in range(len(values)))
 

@@ -125,3 +125,12 @@ def test_missing_values():
 def test_bad_input(data, message):
     with pytest.raises(ValueError, match=message):
         rs.correlation(*data)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_gk_follows_its_formula_when_most_sums_are_far_out(sign):
+    a, b = sign * sample(100, 2).T
+    a[:30] -= sign * 1000
+    b[30:60] -= sign * 1000
+    plus, minus = (rs.tau_scale(standardize(a) + k * standardize(b)) ** 2 for k in (1, -1))
+    assert rs.correlation(a, b, method="gk") == pytest.approx((plus - minus) / (plus + minus), 1e-5)

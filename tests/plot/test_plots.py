@@ -10,6 +10,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
+from robstat.plot._resampling import _jackknife_interval
 
 NAME = "$a_$ <b>"
 X, y = rs.datasets.load_xy("hbk")
@@ -176,6 +177,7 @@ def test_matplotlib_is_loaded_late_and_its_absence_names_the_extra(tmp_path):
     script = """
 import sys
 import robstat as rs
+from robstat.plot._resampling import _jackknife_interval
 rs.plot.fits, rs.teaching.breakdown_curve
 assert not {"matplotlib", "pandas", "sklearn", "scipy.stats"} & set(sys.modules)
 sys.modules["matplotlib"] = None
@@ -185,3 +187,9 @@ rs.plot.losses(["huber"])
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert "robstat[plot]" in done.stderr.splitlines()[-1]
+
+
+def test_a_jackknife_interval_counts_a_weight_as_that_many_rows():
+    x, response = np.arange(4.0), np.array([0, 2, 1, 4.0])
+    fits = rs.fit_ls(x, response, weights=[9] * 4), rs.fit_ls(x.repeat(9), response.repeat(9))
+    assert_allclose(*(_jackknife_interval(rs.jackknife(each), 0.95) for each in fits))

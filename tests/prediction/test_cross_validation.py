@@ -268,3 +268,34 @@ def test_holdout_scores_the_rows_that_training_left_out():
 def test_bad_input(model, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rs.cross_validate(*model, **options)
+
+
+def test_overlapping_test_sets_do_not_shrink_the_standard_error():
+    fit, splitter = (
+        rs.fit_ls(X, Y),
+        model_selection.ShuffleSplit(400, test_size=0.2, random_state=0),
+    )
+    alone = rs.cross_validate(fit, folds="loo").stderr
+    assert rs.cross_validate(fit, folds=splitter).stderr == pytest.approx(alone, rel=0.1)
+
+
+def test_the_smallest_holdout_is_one_row():
+    assert "holding out 1 of" in rs.holdout_error(rs.fit_ls(X, Y), test_size=1e-12, rng=0).method
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda fit, labels: rs.cross_validate(fit, folds=labels),
+        lambda fit, labels: rs.robust_bootstrap(fit, n_resamples=9, plan=rs.plans.Clusters(labels)),
+    ],
+)
+def test_labels_in_another_order_than_the_fits_rows_get_a_warning(use):
+    frame = pd.DataFrame({"x": X[:, 0], "y": Y, "group": np.arange(len(Y)) // 5})
+    frame.loc[3, "x"] = np.nan
+    fit = rs.fit_ls("y ~ x", frame, nan_policy="omit")
+    for labels in (frame.group, frame.dropna().group):
+        use(fit, labels)
+        use(fit, labels[::-1].to_numpy())
+        with pytest.warns(rs.InputWarning, match="different pandas indexes"):
+            use(fit, labels[::-1])

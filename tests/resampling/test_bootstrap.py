@@ -313,3 +313,18 @@ def test_a_huge_value_leaves_the_lower_percentile_alone():
     result = rs.bootstrap(np.append(SKEWED, 1e300), np.mean, rng=0)
     expected = np.quantile(result.replicates, [0.025, 0.975])
     assert_allclose(result.conf_int(method="percentile"), expected)
+
+
+def test_standard_errors_follow_the_labels_of_the_statistic():
+    frame = pd.DataFrame({"g": ["a", "b"] * 20, "v": SKEWED * ([1, 100] * 20)})
+
+    def interval(sort):
+        return rs.bootstrap(
+            frame,
+            lambda d: d.groupby("g", sort=sort).v.mean(),
+            studentize=lambda d: d.groupby("g", sort=sort).v.sem(),
+            n_resamples=200,
+            rng=0,
+        ).conf_int(method="studentized")
+
+    assert_allclose(interval(sort=False), interval(sort=True))

@@ -112,3 +112,8 @@ def test_a_constant_column_stays_out():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         rs.regularization_path(X, Y, **options)
+
+
+def test_a_predictor_named_intercept_does_not_hide_the_intercept():
+    path = rs.regularization_path({"Intercept": X[:, 2]}, Y, penalties=[0.01])
+    assert_array_equal(path.to_frame(), np.column_stack([path.intercept, path.coef]))

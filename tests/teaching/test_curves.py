@@ -84,3 +84,9 @@ def test_results_print_pickle_and_are_frozen():
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_fit_of_fewer_columns_keeps_its_own_names():
+    X = np.column_stack([DATA.X[:, 0], DATA.X[:, 0] ** 2])
+    curve = sensitivity_curve((X, DATA.y), lambda X, y: rs.fit_ls(X[:, :1], y), values=[1])
+    assert curve.names == ("Intercept", "x0")
