@@ -49,11 +49,12 @@ def latency():
         "`fit_mm`, 1,000,000 × 20": partial(rs.fit_mm, *tall),
         "`robust_bootstrap` of that fit": partial(rs.robust_bootstrap, fit),
         "`cross_validate` of that fit": partial(rs.cross_validate, fit, repeats=100),
+        "`fit_mm`, 8,000 × 500": partial(rs.fit_mm, *workloads.bad_leverage(8_000, 500)),
         "`select_model`, 5,000 × 100": partial(rs.select_model, *wide),
     }
     for name, job in jobs.items():
         waits = [
-            max(_seconds_to_stop(partial(job, workers=workers), delay) for delay in (0.1, 0.5, 0.9))
+            max(_seconds_to_stop(partial(job, workers=workers), delay) for delay in (0.1, 0.5, 2.9))
             for workers in (1, 2)
         ]
         row(name, *map(duration, waits))

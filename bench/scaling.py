@@ -94,6 +94,9 @@ def threads(span=1.0, rounds=15):
     for shape in [(200, 7), (200, 10), (1_000, 7), (5_000, 6)]:
         search = partial(rs.select_model, *workloads.bad_leverage(*shape), search="all")
         jobs[f"All subsets, {size(*shape)}"] = search
+    for shape in [(200, 10), (200, 20)]:
+        search = partial(rs.select_model, *workloads.bad_leverage(*shape))
+        jobs[f"Backward search, {size(*shape)}"] = search
     for name, job in jobs.items():
         low, median, high = np.percentile(_shares(job, span, rounds), [25, 50, 75])
         row(name, f"{median:.0%}", f"{low:.0%} to {high:.0%}")

@@ -10,6 +10,7 @@ include "losses.pxi"
 include "scales.pxi"
 include "gram.pxi"
 include "objective.pxi"
+include "pauses.pxi"
 include "subsets.pxi"
 
 cdef enum:
@@ -48,13 +49,14 @@ cdef Stage as_stage(object spec):
     return stage
 
 
-cdef void take_steps(
-    const Stage* stage, Py_ssize_t count, real* coef, real* values, vec* workspace
-) noexcept nogil:
+cdef int take_steps(
+    const Stage* stage, Py_ssize_t count, real* coef, real* values, vec* workspace, Pace* pace
+) except -1 nogil:
     """Take reweighting steps from each row of `coef`, in place, and write its objective."""
     cdef const Table* table = &stage.table
     cdef const Objective* objective = &stage.objective
-    cdef Py_ssize_t p = table.p, first = 0, j
+    cdef Py_ssize_t p = table.p, first = 0, start, j
+    cdef Table block
     cdef vec* r = workspace
     cdef vec* beta = r + table.cells
     cdef vec* inverse = beta + p
@@ -73,7 +75,12 @@ cdef void take_steps(
         for _ in range(stage.steps):
             assess(objective, table, r, floor, 0.3, &standing)
             memset(step, 0, (p + 1) * p * sizeof(vec))
-            add_step_equations(objective, &standing, table, r, 0, gram, step)
+            start = 0
+            while start < table.cells:
+                block = section(table, start, BLOCK)
+                add_step_equations(objective, &standing, &block, r + start, 0, gram, step)
+                account(pace, block.cells * p * p / 2.0)
+                start += BLOCK
             factor_by_rows(gram, inverse, p, 100 * EPSILON)
             substitute(gram, inverse, p, step)
             subtract_multiple(beta, step, splat(-stage.stretch), p)
@@ -84,6 +91,7 @@ cdef void take_steps(
             for j in range(p):
                 coef[(first + lane) * p + j] = lane_of(beta + j, lane)[0]
         first += LANES
+    return 0
 
 
 cdef inline bint is_better(real value, real other) noexcept nogil:
@@ -125,14 +133,20 @@ def to_single(const double[:, ::1] columns, double unit, double limit, real[:, :
                 out[j, i] = max(min(columns[j, i] * factor, limit), -limit)
 
 
-def improve(object spec, real[:, ::1] coef, real[::1] values, real[::1] workspace):
+def improve(
+    object spec, real[:, ::1] coef, real[::1] values, real[::1] workspace, object checkpoint
+):
     """Take the steps of a stage from every row of `coef`, and leave the rows in their order."""
     cdef Stage stage = as_stage(spec)
+    cdef Pace pace = Pace(<void*>checkpoint, 0)
     with nogil:
-        take_steps(&stage, coef.shape[0], &coef[0, 0], &values[0], <vec*>&workspace[0])
+        take_steps(&stage, coef.shape[0], &coef[0, 0], &values[0], <vec*>&workspace[0], &pace)
 
 
-def play(list specs, Py_ssize_t field, real[:, ::1] coef, real[::1] values, real[::1] workspace):
+def play(
+    list specs, Py_ssize_t field, real[:, ::1] coef, real[::1] values, real[::1] workspace,
+    object checkpoint,
+):
     """Take the first `field` rows of `coef` through the stages, and return how many are left.
 
     `coef` needs a row for each draw as well.
@@ -141,6 +155,7 @@ def play(list specs, Py_ssize_t field, real[:, ::1] coef, real[::1] values, real
     cdef Py_ssize_t k, first, count, n_stages = len(specs), p = coef.shape[1]
     cdef vec* space = <vec*>&workspace[0]
     cdef const Stage* stage
+    cdef Pace pace = Pace(<void*>checkpoint, 0)
     assert n_stages <= MAX_STAGES
     for k in range(n_stages):
         stages[k] = as_stage(specs[k])
@@ -150,8 +165,8 @@ def play(list specs, Py_ssize_t field, real[:, ::1] coef, real[::1] values, real
             stage = &stages[k]
             first = field if stage.draws.count else 0
             count = stage.draws.count or min(field, stage.size)
-            fit_subsets(&stage.table, &stage.draws, &coef[first, 0], space)
-            take_steps(stage, count, &coef[first, 0], &values[first], space)
+            fit_subsets(&stage.table, &stage.draws, &coef[first, 0], space, &pace)
+            take_steps(stage, count, &coef[first, 0], &values[first], space, &pace)
             keep_best(stage.size, count, p, &coef[first, 0], &values[first], &workspace[0])
             field = first + min(count, stage.size)
         take_back()

@@ -53,9 +53,9 @@ cdef vec draw_pivot_rows(
     return if_less(bound, magnitude(pivot), splat(1) / pivot, splat(0))
 
 
-cdef void fit_subsets(
-    const Table* table, const Draws* draws, real* coef, vec* workspace
-) noexcept nogil:
+cdef int fit_subsets(
+    const Table* table, const Draws* draws, real* coef, vec* workspace, Pace* pace
+) except -1 nogil:
     """Write exact fits through random rows that are not singular, one to a row of `coef`.
 
     Row k depends only on seed + k, however the candidates are shared among lanes and calls.
@@ -73,6 +73,7 @@ cdef void fit_subsets(
             streams[lane] = draws.seed + min(first + lane, draws.count - 1)
             streams[lane] = next_random(&streams[lane])
         for k in range(p):
+            account(pace, 2.0 * k * (p - k))
             inverse = draw_pivot_rows(table, draws, streams, elimination + k * p, k, row)
             for c in range(k + 1, p + 1):
                 target = elimination + c * p
@@ -86,3 +87,4 @@ cdef void fit_subsets(
             for j in range(p):
                 coef[(first + lane) * p + j] = -lane_of(elimination + p * p + j, lane)[0]
         first += LANES
+    return 0

@@ -50,20 +50,26 @@ def weighted_moments(
     const double[::1] y, const double[::1] fitted, const double[::1] r, const double[::1] freq,
     const double[::1] weights,
 ):
-    """The weighted sums of 1, y, the fitted values, their squares, and the squared residuals."""
-    cdef Py_ssize_t i
-    cdef vec w, f, mass, of_y, of_fit, fit_squares, squares
+    """Total weight; means of y and the fit; sums of squares of the fit about its mean, and of r."""
+    cdef Py_ssize_t i, cells = y.shape[0] // LANES
+    cdef vec w, gap, mass, of_y, of_fit, fit_squares, squares
+    cdef double weight, mean_y = 0, mean_fit = 0
     with nogil:
         mass = of_y = of_fit = fit_squares = squares = splat(0)
-        for i in range(y.shape[0] // LANES):
+        for i in range(cells):
             w = cell(&freq[0], i) * cell(&weights[0], i)
-            f = cell(&fitted[0], i)
             mass += w
             of_y += w * cell(&y[0], i)
-            of_fit += w * f
-            fit_squares += (w * f) * f
+            of_fit += w * cell(&fitted[0], i)
+        weight = total(mass)
+        if weight > 0:
+            mean_y, mean_fit = total(of_y) / weight, total(of_fit) / weight
+        for i in range(cells):
+            w = cell(&freq[0], i) * cell(&weights[0], i)
+            gap = cell(&fitted[0], i) - splat(mean_fit)
+            fit_squares += (w * gap) * gap
             squares += (w * cell(&r[0], i)) * cell(&r[0], i)
-    return total(mass), total(of_y), total(of_fit), total(fit_squares), total(squares)
+    return weight, mean_y, mean_fit, total(fit_squares), total(squares)
 
 
 def frequency_within(const double[::1] r, const double[::1] freq, double bound):

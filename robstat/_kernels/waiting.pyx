@@ -70,8 +70,8 @@ cdef class Baton:
             take_back()
 
     def __exit__(self, *_):
-        global in_turns
-        in_turns = False
+        global in_turns, has_handed_over
+        in_turns = has_handed_over = False
         DROP_BATON()
 
 

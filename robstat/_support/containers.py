@@ -154,19 +154,21 @@ def stack_columns(
     columns: Mapping[str, Data], argument: str, n_rows: int, team: Team = SERIAL
 ) -> Floats:
     """Named columns side by side."""
-    vectors = []
-    for name, column in columns.items():
+    matrix, views = np.empty((n_rows, len(columns))), {}
+    for j, (name, column) in enumerate(columns.items()):
         label = f"Column {name!r} of {argument}"
         values = _as_predictor(column, label)
         if len(values) != n_rows:
             raise ValueError(f"{label} has {len(values)} rows, but the first column has {n_rows}.")
-        vectors.append(values)
-    matrix = np.empty((n_rows, len(vectors)))
+        if values.flags.owndata:  # Keeping every converted column would double the memory.
+            matrix[:, j] = values
+        else:
+            views[j] = values
 
     def fill(rows: slice) -> None:
         for start in range(rows.start, rows.stop, _CACHED_ROWS):
             block = slice(start, min(start + _CACHED_ROWS, rows.stop))
-            for j, values in enumerate(vectors):
+            for j, values in views.items():
                 matrix[block, j] = values[block]
 
     team.over_rows(fill, matrix)

@@ -1,6 +1,7 @@
 """Threads that join the caller in short tasks, such as the chunks of one pass over the rows."""
 
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -12,6 +13,7 @@ from typing import Any, Generic, TypeVar
 from robstat._kernels.waiting import Baton, Bell
 
 Outcome = TypeVar("Outcome")
+_Calls = SimpleQueue[Callable[[], None] | None]
 
 
 def _take(queue: deque[int]) -> int | None:
@@ -67,6 +69,15 @@ class _Job(Generic[Outcome]):
         return self.outcomes
 
 
+def _serve(calls: _Calls, called: Bell) -> None:
+    while (call := calls.get()) is not None:
+        call()
+        del call  # It holds the job's data.
+        if calls.empty():
+            called.listen()
+    calls.put(None)  # For the next helper.
+
+
 class Crew:
     """Helpers that start when first needed, and wait on a queue between jobs.
 
@@ -76,9 +87,11 @@ class Crew:
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._calls: _Calls = SimpleQueue()
         self._called = Bell()
         self._threads: list[threading.Thread] = []
+        # Ctrl-C can strike before `dismiss`. The threads then end with the crew, or with Python.
+        self._send_home = weakref.finalize(self, self._calls.put, None)
 
     def start(
         self, function: Callable[[int], Outcome], n_tasks: int, in_turns: bool
@@ -89,23 +102,18 @@ class Crew:
             # The context carries NumPy's error state.
             self._calls.put(partial(copy_context().run, job.assist))
             if k == len(self._threads):
-                self._threads.append(threading.Thread(target=self._serve, name=f"robstat-{k}"))
+                serve = partial(_serve, self._calls, self._called)
+                self._threads.append(
+                    threading.Thread(target=serve, name=f"robstat-{k}", daemon=True)
+                )
                 self._threads[k].start()
         self._called.ring()
         return job.lead
 
     def dismiss(self) -> None:
         """End the threads, once each has finished the task in hand."""
-        for _ in self._threads:
-            self._calls.put(None)
+        self._send_home()
         self._called.ring()
         for thread in self._threads:
             if thread.is_alive():
                 thread.join()
-
-    def _serve(self) -> None:
-        while (call := self._calls.get()) is not None:
-            call()
-            del call  # It holds the job's data.
-            if self._calls.empty():
-                self._called.listen()

@@ -14,6 +14,7 @@ from robstat._kernels.specs import ROW_MULTIPLE, aligned, aligned_rows, padded_l
 from robstat._support.collinearity import check_rank
 from robstat._support.dataset import Dataset
 from robstat._support.lazy import cached_property
+from robstat._support.reports import read_only
 from robstat._support.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
 from robstat._support.types import Floats, Indices
 from robstat._support.workers import SERIAL, Team, checkpoint, spans, tapering
@@ -40,7 +41,7 @@ def _chunk_bounds(length: int, p: int) -> Indices:
         int(fitting.pass_work(length, p) / _CHUNK_WORK), max(length // (8 * p), 3), _MAX_CHUNKS
     )
     edges = tapering(length // ROW_MULTIPLE, count if count > 2 else 1)
-    return ROW_MULTIPLE * np.array(edges, np.intp)
+    return read_only(ROW_MULTIPLE * np.array(edges, np.intp))
 
 
 class Table(NamedTuple):
@@ -73,7 +74,7 @@ class Design:
         self.y_unit = float(self.unit[-1])  # One working unit of the response, in the user's.
 
     def finished(self) -> Table:
-        """The table, once it is filled."""
+        """The table, once it is filled. The first call must come from the team's own caller."""
         if not isinstance(self.source, Table):
             self.source = self.source()
         return self.source
@@ -115,7 +116,7 @@ class Design:
     def equations(self, weights: Floats | None, pull: Floats | None) -> Floats:
         """X'WX in the first p rows of the result, and X' pull in the next; by frequency.
 
-        The last two rows are solver scratch.
+        The last two rows are solver scratch. None stands for weights of 1, and for a pull of 0.
         """
         sums = np.zeros((self.p + 3, self.p))
         fitting.update_equations(self.columns, self.freq, weights, pull, sums)
@@ -244,7 +245,7 @@ def _standardized(data: Dataset, frame: Frame, team: Team = SERIAL) -> Design:
     def table() -> Table:
         return Table(block[:-1], block[-1], any(finish()))
 
-    return Design(data, frame, table if team.threads > 1 else table())
+    return Design(data, frame, table if team.threads > 1 and len(edges) > 2 else table())
 
 
 def _shrinkage(columns: Floats) -> Floats:

@@ -70,7 +70,11 @@ def _thread_count(workers: Any) -> int:
 
 
 class Team:
-    """The workers of one call. Leaving the ``with`` block stops every thread that it started."""
+    """The workers of one call. Leaving the ``with`` block stops every thread that it started.
+
+    `map` streams outcomes and shows progress, from an executor or a pool. `share`, and the methods
+    built on it, use the caller's thread and a crew, which is quicker to set to work.
+    """
 
     def __init__(self, workers: Workers = 1, progress: bool = False) -> None:
         self._executor = workers if isinstance(workers, Executor) else None
@@ -95,10 +99,10 @@ class Team:
                 self._stop.set()
             for future in self._pending:
                 future.cancel()
-            if self._pool is not None:
-                self._pool.shutdown(cancel_futures=True)
             if self._crew is not None:
                 self._crew.dismiss()
+            if self._pool is not None:
+                self._pool.shutdown(cancel_futures=True)
             for bar in self._bars:
                 bar.close()
         finally:

@@ -1,7 +1,5 @@
 """From data and an estimator to the finished `RegressionFit`."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from robstat._kernels import fitting
@@ -17,11 +15,14 @@ from robstat.regression._solution import Estimator, Solution
 from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit
 
 
-def _r_squared(solution: Solution, moments: Iterable[float]) -> float:
-    mass, of_y, of_fit, explained, left = moments
+def _r_squared(solution: Solution, moments: list[tuple[float, ...]]) -> float:
+    """From the `weighted_moments` of each chunk."""
+    masses, y_means, fit_means, within, squares = zip(*moments, strict=True)
+    mass, left, center = sum(masses), sum(squares), 0.0
     if solution.design.data.intercept and mass > 0:
-        mean = of_y / mass  # Small, since y is centred: no digits that matter cancel.
-        explained = max(explained - mean * (2 * of_fit - of_y), 0.0)
+        center = sum(w / mass * mean for w, mean in zip(masses, y_means, strict=True))
+    gaps = (mean - center for mean in fit_means)
+    explained: float = sum(within) + sum(w * gap * gap for w, gap in zip(masses, gaps, strict=True))
     left *= solution.score._mean_weight / solution.score._mean_psi_t
     return explained / (explained + left) if explained + left > 0 else float(mass > 0)
 
@@ -41,7 +42,7 @@ def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats,
         outlying[rows] = np.abs(residuals[rows]) > cutoff
         return fitting.weighted_moments(y[rows], fit, r, design.freq[rows], weights[rows])
 
-    r2 = _r_squared(solution, map(sum, zip(*design.over_chunks(fill, team), strict=True)))
+    r2 = _r_squared(solution, design.over_chunks(fill, team))
     if design.finished().clipped:
         far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
         fitted[far] = solution.predict(data.X[far])

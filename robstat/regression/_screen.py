@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from robstat._kernels import screening
 from robstat._kernels.specs import ObjectiveSpec, Screen
 from robstat._support.design import Design
+from robstat._support.reports import read_only
 from robstat._support.types import Floats, Indices
 
 Singles = NDArray[np.float32]
@@ -42,7 +43,7 @@ class Anchor(NamedTuple):
 def _unweighted(n_rows: int) -> tuple[Singles, Indices]:
     freq = np.zeros(-(-n_rows // screening.UNROLL) * screening.UNROLL, np.float32)
     freq[:n_rows] = 1
-    return freq, np.arange(n_rows)
+    return read_only(freq), read_only(np.arange(n_rows))
 
 
 def _blank(p: int, n_rows: int, weights: Floats | None, objective: ObjectiveSpec) -> Screen:

@@ -6,6 +6,7 @@ import numpy as np
 
 from robstat._kernels import fitting
 from robstat._support.design import Design
+from robstat._support.reports import read_only
 from robstat._support.seeds import task_rng
 from robstat._support.types import Floats, Indices
 from robstat._support.workers import SERIAL, Team
@@ -42,7 +43,7 @@ def deterministic_starts(design: Design, team: Team) -> Floats:
 def _plain_samples(n_rows: int, size: int, count: int, seed: int, task: int) -> list[Sample]:
     rng = task_rng(seed, task)
     draws = (rng.choice(n_rows, size, replace=False, shuffle=False) for _ in range(count))
-    return [(np.sort(rows), None) for rows in draws]
+    return [(read_only(np.sort(rows)), None) for rows in draws]
 
 
 def draw_samples(design: Design, size: int, count: int, seed: int, task: int) -> list[Sample]:

@@ -51,12 +51,12 @@ def _in_one_call(task: tuple[list[Stage], Singles]) -> Ranking:
     room = len(field) + sum([stage.draws for stage in stages])
     candidates, values = np.empty((room, field.shape[1]), np.float32), np.empty(room, np.float32)
     candidates[: len(field)] = field
-    left = screening.play(stages, len(field), candidates, values, _workspace(stages))
+    left = screening.play(stages, len(field), candidates, values, _workspace(stages), checkpoint)
     return Ranking(candidates[:left], values[:left])
 
 
 def play(stages: list[Stage], field: Singles, team: Team) -> Ranking:
-    """The field after the heats, which come first, and the rounds.
+    """The field after the heats, which come first, and at least one round.
 
     No candidate's steps depend on another's, so the cutting into tasks cannot change the result.
     """
@@ -98,7 +98,7 @@ def evolve(screen: Screen, start: Ranking, generations: int, rng: np.random.Gene
         reach = (2 ** rng.uniform(-4, 0, (count, 1))).astype(np.float32)
         with np.errstate(over="ignore", invalid="ignore"):  # Such a trial scores worst.
             trials = candidates + reach * (first - second)
-        screening.improve(scoring, trials, scores, workspace)
+        screening.improve(scoring, trials, scores, workspace, checkpoint)
         better = scores < values
         candidates = np.where(better[:, None], trials, candidates)
         values = np.where(better, scores, values)

@@ -82,7 +82,7 @@ def played(stages, field=NO_FIELD):
     coef, values = np.empty((room, 5), np.float32), np.empty(room, np.float32)
     coef[: len(field)] = field
     space = np.empty(screening.workspace_size(64, 5), np.float32)
-    left = screening.play(stages, len(field), coef, values, space)
+    left = screening.play(stages, len(field), coef, values, space, lambda: None)
     return coef[:left], values[:left]
 
 
@@ -127,3 +127,17 @@ def test_tally_counts_past_a_byte(draws):
     drawn, counts = np.random.default_rng(0).integers(32, size=(3, draws)), np.empty((3, 32))
     fitting.tally(drawn, counts)
     assert counts.tolist() == [np.bincount(rows, minlength=32).tolist() for rows in drawn]
+
+
+@pytest.mark.parametrize(("rows", "p", "steps"), [(4000, 200, 1), (600, 560, 0)])
+def test_one_long_batch_can_be_interrupted(rows, p, steps):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    columns = np.random.default_rng(0).standard_normal((p + 1, rows), np.float32)
+    objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 10)
+    screen = Screen(columns, np.ones(rows, np.float32), np.arange(rows), objective)
+    sizes = (1, p), 1, screening.workspace_size(rows, p)
+    buffers = [np.empty(size, np.float32) for size in sizes]
+    with pytest.raises(KeyboardInterrupt):
+        screening.play([Stage(screen, 1, steps, draws=1)], 0, *buffers, interrupt)

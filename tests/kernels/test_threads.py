@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
 import workloads
+from robstat._support.crew import Crew
 from robstat._support.workers import Team, tapering
 
 
@@ -122,3 +123,13 @@ def test_tapering_covers_every_row_once(total, count):
     assert (edges[0], edges[-1]) == (0, total)
     assert np.diff(edges).min() > 0
     assert np.diff(edges, 2).max(initial=0) <= 1
+
+
+def test_a_crew_that_was_never_dismissed_ends_when_it_is_dropped():
+    crew, before = Crew(3), set(threading.enumerate())
+    assert crew.start(abs, 4, in_turns=False)() == [0, 1, 2, 3]
+    helpers = set(threading.enumerate()) - before
+    assert [thread.daemon for thread in helpers] == [True] * 3
+    del crew
+    for thread in helpers:
+        thread.join(60)

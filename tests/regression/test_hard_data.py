@@ -233,3 +233,12 @@ def test_lms_leaves_no_rare_level_adrift(seed):
     with pytest.warns(rs.FewRowsWarning, match="few rows"):
         fit = rs.fit_lms("y ~ x + g", rare_levels(5000, 0), rng=seed)
     assert fit.robustness_weights[-8:].reshape(4, 2).any(axis=1).all()
+
+
+def test_r_squared_keeps_its_digits_when_the_kept_rows_are_far_from_the_median():
+    x, noise = np.random.default_rng(0).standard_normal((2, 100))
+    near, offset = np.arange(100) < 40, 1e8
+    fit = rs.fit_lts(x, np.where(near, x + noise + 3 * offset, noise * offset), h=30, n_starts=3000)
+    kept = fit.robustness_weights > 0
+    assert not kept[40:].any()
+    assert fit.r2 == pytest.approx(np.corrcoef(x[kept], (x + noise)[kept])[0, 1] ** 2, rel=1e-6)

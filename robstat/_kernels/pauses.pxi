@@ -1,0 +1,18 @@
+# One batch of candidates with hundreds of coefficients takes seconds, and cannot be cut into
+# calls. So a kernel that has worked for long pauses, and lets Python raise if it must stop.
+
+cdef double WORK_BETWEEN_PAUSES = 5e7
+
+
+cdef struct Pace:
+    void* checkpoint  # A Python function.
+    double work
+
+
+cdef int account(Pace* pace, double work) except -1 nogil:
+    pace.work += work
+    if pace.work > WORK_BETWEEN_PAUSES:
+        pace.work = 0
+        with gil:
+            (<object>pace.checkpoint)()
+    return 0
