@@ -46,39 +46,32 @@ def _rate(job, span):
     return done / (time.perf_counter() - start)
 
 
-def _serve(job, pipe):
-    while span := pipe.recv():
-        pipe.send(_rate(job, span))
+def _serve(jobs, pipe):
+    while request := pipe.recv():
+        name, span = request
+        pipe.send(_rate(jobs[name], span))
 
 
 @contextmanager
-def _two_processes(job):
-    """Their joint rate over a span. They live on, so that no round pays for the fork."""
+def _two_processes(jobs):
+    """Their joint rate at a job. They live on, so that no round pays for the fork."""
     context = multiprocessing.get_context("fork")
     pipes = [context.Pipe() for _ in range(2)]
-    children = [context.Process(target=_serve, args=(job, far), daemon=True) for _, far in pipes]
+    children = [context.Process(target=_serve, args=(jobs, far), daemon=True) for _, far in pipes]
     for child in children:
         child.start()
+    for _, far in pipes:
+        far.close()  # Or a crash of the children would leave `recv` waiting for ever.
 
-    def rate(span):
+    def rate(name, span):
         for near, _ in pipes:
-            near.send(span)
+            near.send((name, span))
         return sum(near.recv() for near, _ in pipes)
 
     yield rate
     for (near, _), child in zip(pipes, children, strict=True):
         near.send(None)
         child.join()
-
-
-def _shares(job, span, rounds):
-    """The two sides take turns, because the machine's speed drifts. The first round warms up."""
-    with _two_processes(job) as in_processes:
-        pairs = [
-            (in_processes(span), _rate(partial(job, workers=2), span)) for _ in range(rounds + 1)
-        ]
-    processes, threads = np.transpose(pairs[1:])
-    return threads / processes
 
 
 def threads(span=1.0, rounds=15):
@@ -97,8 +90,17 @@ def threads(span=1.0, rounds=15):
     for shape in [(200, 10), (200, 20)]:
         search = partial(rs.select_model, *workloads.bad_leverage(*shape))
         jobs[f"Backward search, {size(*shape)}"] = search
-    for name, job in jobs.items():
-        low, median, high = np.percentile(_shares(job, span, rounds), [25, 50, 75])
+    # The sides and the jobs take turns, because the machine's speed drifts. Round 0 warms up.
+    with _two_processes(jobs) as in_processes:
+        shares = [
+            [
+                _rate(partial(job, workers=2), span) / in_processes(name, span)
+                for name, job in jobs.items()
+            ]
+            for _ in range(rounds + 1)
+        ]
+    quartiles = np.percentile(shares[1:], [25, 50, 75], axis=0).T
+    for name, (low, median, high) in zip(jobs, quartiles, strict=True):
         row(name, f"{median:.0%}", f"{low:.0%} to {high:.0%}")
 
 

@@ -117,28 +117,21 @@ def fit_folds(
     block_space: _Floats,
 ) -> int: ...
 def tally(drawn: _Indices, counts: _Floats) -> None: ...
-def fit_resamples(
-    columns: _Floats,
-    beta: _Floats,
-    weights: _Floats,
-    pull: _Floats,
-    inverse_slope: _Floats,
-    correction: _Floats,
-    n: float,
-    drift: _Floats,
-    centred_chi: _Floats | None,
-    counts: _Floats,
-    betas: _Floats,
-    sums: _Floats,
-) -> int: ...
+def fit_resamples(fast: object, counts: _Floats, betas: _Floats, sums: _Floats) -> int: ...
 def distinct(
     betas: _Floats, values: _Floats, margin: float, apart: float, limit: int
 ) -> list[int]: ...
 def step_by_weights(
     columns: _Floats, freq: _Floats, weights: _Floats, beta: _Floats, sums: _Floats
 ) -> float: ...
-def total_loss(
-    columns: _Floats, freq: _Floats, spec: LossSpec, scale: float, betas: _Floats
+def resampled_loss(
+    fast: object,
+    counts: _Floats,
+    betas: _Floats,
+    sums: _Floats,
+    freq: _Floats,
+    spec: LossSpec,
+    scale: float,
 ) -> float: ...
 def tau_estimates(x: _Floats, freq: _Floats, median: float, mad: float) -> tuple[float, float]: ...
 def correlate(
@@ -161,8 +154,17 @@ def add_influence_sums(
     sums: _Floats,
     totals: _Floats,
 ) -> None: ...
-def weighted_moments(
-    y: _Floats, fitted: _Floats, r: _Floats, freq: _Floats, weights: _Floats
+def describe_rows(
+    columns: _Floats,
+    freq: _Floats,
+    beta: _Floats,
+    r: _Floats,
+    weights: _Floats,
+    start: int,
+    center: float,
+    unit: float,
+    fitted: _Floats,
+    residuals: _Floats,
 ) -> tuple[float, ...]: ...
 def frequency_within(r: _Floats, freq: _Floats, bound: float) -> float: ...
 def divide(r: _Floats, scale: float, out: _Floats) -> None: ...

@@ -17,7 +17,8 @@ include "starts.pxi"
 include "turns.pxi"
 include "descent.pxi"
 include "summary.pxi"
-include "resampling.pxi"
+include "folds.pxi"
+include "bootstrap.pxi"
 include "correlation.pxi"
 
 

@@ -46,29 +46,44 @@ def add_influence_sums(
             totals[i] += total(running[i])
 
 
-def weighted_moments(
-    const double[::1] y, const double[::1] fitted, const double[::1] r, const double[::1] freq,
-    const double[::1] weights,
+def describe_rows(
+    const double[:, ::1] columns, const double[::1] freq, const double[::1] beta,
+    const double[::1] r, const double[::1] weights, Py_ssize_t start, double center, double unit,
+    double[::1] fitted, double[::1] residuals,
 ):
-    """Total weight; means of y and the fit; sums of squares of the fit about its mean, and of r."""
-    cdef Py_ssize_t i, cells = y.shape[0] // LANES
-    cdef vec w, gap, mass, of_y, of_fit, fit_squares, squares
+    """For the rows from `start` on that `weights` is for, write values in the user's units.
+
+    Returns, in working units, their total weight, the weighted means of y and of the fit, and the
+    weighted sums of squares of the fit about its mean and of r.
+    """
+    cdef Table whole = as_table(columns, &freq[0])
+    cdef Table table = section(&whole, start // LANES, weights.shape[0] // LANES)
+    cdef vec* fit = <vec*>&fitted[start]
+    cdef vec w, gap, own, mass, of_y, of_fit, fit_squares, squares
     cdef double weight, mean_y = 0, mean_fit = 0
+    cdef Py_ssize_t i, j
     with nogil:
         mass = of_y = of_fit = fit_squares = squares = splat(0)
-        for i in range(cells):
-            w = cell(&freq[0], i) * cell(&weights[0], i)
+        for i in range(table.cells):
+            own = splat(0)  # Not y - r, which an outlier in y would rob of its digits.
+            for j in range(table.p):
+                fetch(column(&table, j), i + 2 * UNROLL)
+                own += splat(beta[j]) * cell(column(&table, j), i)
+            fit[i] = own
+            w = cell(table.freq, i) * cell(&weights[0], i)
             mass += w
-            of_y += w * cell(&y[0], i)
-            of_fit += w * cell(&fitted[0], i)
+            of_y += w * cell(column(&table, table.p), i)
+            of_fit += w * own
         weight = total(mass)
         if weight > 0:
             mean_y, mean_fit = total(of_y) / weight, total(of_fit) / weight
-        for i in range(cells):
-            w = cell(&freq[0], i) * cell(&weights[0], i)
-            gap = cell(&fitted[0], i) - splat(mean_fit)
+        for i in range(table.cells):
+            w = cell(table.freq, i) * cell(&weights[0], i)
+            gap, own = fit[i] - splat(mean_fit), cell(&r[start], i)
             fit_squares += (w * gap) * gap
-            squares += (w * cell(&r[0], i)) * cell(&r[0], i)
+            squares += (w * own) * own
+            fit[i] = splat(unit) * fit[i] + splat(center)
+            (<vec*>&residuals[start])[i] = splat(unit) * own
     return weight, mean_y, mean_fit, total(fit_squares), total(squares)
 
 

@@ -30,7 +30,7 @@ SINGLE_PIVOT = 1e-3
 DOUBLE_PIVOT = 1e-7
 
 _CHUNK_WORK = 2e6
-_MAX_CHUNKS = 16
+_MAX_CHUNKS = 12
 
 
 @lru_cache(maxsize=256)
@@ -38,7 +38,7 @@ def _chunk_bounds(length: int, p: int) -> Indices:
     """Edges of the chunks of rows that threads share. They depend on the data's shape alone."""
     # Each chunk has a Gram matrix of its own, which must be small beside its rows.
     count = min(
-        int(fitting.pass_work(length, p) / _CHUNK_WORK), max(length // (8 * p), 3), _MAX_CHUNKS
+        int(fitting.pass_work(length, p) / _CHUNK_WORK), max(length // (6 * p), 3), _MAX_CHUNKS
     )
     edges = tapering(length // ROW_MULTIPLE, count if count > 2 else 1)
     return read_only(ROW_MULTIPLE * np.array(edges, np.intp))

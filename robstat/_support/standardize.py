@@ -94,10 +94,11 @@ class Rarity:
 def find_rarity(data: Dataset, frame: Frame) -> Rarity | None:
     """Leverages in the design that says only where each discrete column leaves its usual value."""
     # A constant column is the user's own intercept.
-    columns = [j for j in frame.discrete[:-1].nonzero()[0] if (data.X[:, j] != data.X[0, j]).any()]
+    discrete = [j for j, flag in enumerate(frame.discrete.tolist()[:-1]) if flag]
+    columns = [j for j in discrete if (data.X[:, j] != data.X[0, j]).any()]
     if not columns:
         return None
-    constant = data.intercept or len(columns) < np.count_nonzero(frame.discrete[:-1])
+    constant = data.intercept or len(columns) < len(discrete)
     usual = frame.median[columns]
     balanced = (data.X[:, columns] != usual).all(axis=0)
     usual = np.where(balanced, data.X[0, columns], usual)

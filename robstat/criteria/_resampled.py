@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robstat._kernels import fitting
 from robstat._kernels.specs import aligned_rows, padded_length
 from robstat._support.dataset import Dataset
 from robstat._support.docstrings import shared_docs
@@ -25,14 +24,6 @@ from robstat.resampling._samples import task_size
 Penalty = float | Callable[[float], float] | None
 
 _MOST_STORED_COUNTS = 2**21
-
-
-def _total_loss(submodel: Solution, betas: Floats) -> float:
-    design, spec = submodel.design, submodel.score._spec
-    if spec is None:
-        fits = (replace(submodel, residuals=design.residuals(beta)) for beta in betas)
-        return sum(float(design.freq @ fit.terms().rho) for fit in fits)
-    return fitting.total_loss(design.columns, design.freq, spec, submodel.scale, betas)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +73,7 @@ class ResampledError:
         bootstrap, total = FastBootstrap.of(submodel), 0.0
         for counts in self.stored or map(self.draws, self.batches):
             checkpoint()
-            total += 2 * _total_loss(submodel, bootstrap.betas(counts)[0]) / self.batches[-1].stop
+            total += 2 * bootstrap.total_loss(counts, submodel) / self.batches[-1].stop
         if self.penalty is not None:
             total += 2 * submodel.objective + self.penalty * submodel.design.p
         return float(self.full.scale * self.full.scale * total / self.n)

@@ -16,7 +16,7 @@ from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit
 
 
 def _r_squared(solution: Solution, moments: list[tuple[float, ...]]) -> float:
-    """From the `weighted_moments` of each chunk."""
+    """From what `describe_rows` returns for each chunk."""
     masses, y_means, fit_means, within, squares = zip(*moments, strict=True)
     mass, left, center = sum(masses), sum(squares), 0.0
     if solution.design.data.intercept and mass > 0:
@@ -30,17 +30,18 @@ def _r_squared(solution: Solution, moments: list[tuple[float, ...]]) -> float:
 def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats, Indices, float]:
     """Residuals, fitted values, weights and outliers in the user's terms, and the R squared."""
     design = solution.design
-    data, y, unit = design.data, design.columns[-1], design.y_unit
-    residuals, fitted, weights = (np.empty(len(y)) for _ in range(3))
-    outlying, cutoff = np.empty(len(y), bool), OUTLIER_CUTOFF * (unit * solution.scale)
+    data, length, unit = design.data, len(design.freq), design.y_unit
+    residuals, fitted, weights = (np.empty(length) for _ in range(3))
+    outlying, cutoff = np.empty(length, bool), OUTLIER_CUTOFF * (unit * solution.scale)
+    fit = design.columns, design.freq, solution.beta, solution.residuals
 
     def fill(rows: slice) -> tuple[float, ...]:
-        r, fit = solution.residuals[rows], solution.beta @ design.columns[:-1, rows]
         weights[rows] = solution.terms(rows).weight
-        fitted[rows] = unit * fit + design.center[-1]
-        residuals[rows] = unit * r
-        outlying[rows] = np.abs(residuals[rows]) > cutoff
-        return fitting.weighted_moments(y[rows], fit, r, design.freq[rows], weights[rows])
+        moments = fitting.describe_rows(
+            *fit, weights[rows], rows.start, design.center[-1], unit, fitted, residuals
+        )
+        np.greater(np.abs(residuals[rows]), cutoff, out=outlying[rows])
+        return moments
 
     r2 = _r_squared(solution, design.over_chunks(fill, team))
     if design.finished().clipped:

@@ -115,10 +115,11 @@ def _zero_residuals(design: Design, beta: Floats, residuals: Floats, slack: floa
 
 def _typical_size(design: Design, beta: Floats) -> float:
     """The terms that centring brings into every residual, even that of a row of zeros."""
-    standard = np.abs(beta if design.basis is None else design.basis @ beta)
-    offsets = np.abs(design.center) / design.unit
-    slopes = standard[design.data.intercept :]
-    return 1 + (sum(standard.tolist()) + float(slopes.dot(offsets[:-1]) + offsets[-1])) / 2
+    standard = (beta if design.basis is None else design.basis @ beta).tolist()
+    factors = [*standard[design.data.intercept :], 1.0]
+    offsets = zip(factors, design.center.tolist(), design.unit.tolist(), strict=True)
+    centring: float = sum([abs(factor * (center / unit)) for factor, center, unit in offsets])
+    return 1 + (sum(map(abs, standard)) + centring) / 2
 
 
 def settle_exact(solution: Solution, allowance: float, scale: float = 0.0) -> Solution:

@@ -1,6 +1,6 @@
 """The fast and robust bootstrap: one weighted least squares fit a resample, linearly corrected."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +71,20 @@ class FastBootstrap(NamedTuple):
         n = design.data.n
         return cls(design.columns, solution.beta, weights, pull, inverse, correction, n, drift, chi)
 
+    def _buffers(self, count: int) -> tuple[Floats, Floats]:
+        p = len(self.beta)
+        return np.empty((count, p)), np.empty((min(count, _SHARING), p + 4, p))
+
     def betas(self, counts: Floats) -> tuple[Floats, int]:
         """The working coefficients for each row of counts, and how many were singular."""
-        p = len(self.beta)
-        betas, sums = np.empty((len(counts), p)), np.empty((min(len(counts), _SHARING), p + 4, p))
-        return betas, fitting.fit_resamples(*self, counts, betas, sums)
+        betas, sums = self._buffers(len(counts))
+        return betas, fitting.fit_resamples(self, counts, betas, sums)
+
+    def total_loss(self, counts: Floats, solution: Solution) -> float:
+        """The sum of the solution's loss, over the resamples' fits and over all its rows."""
+        design, spec = solution.design, solution.score._spec
+        if spec is None:
+            fits = (replace(solution, residuals=design.residuals(b)) for b in self.betas(counts)[0])
+            return sum(float(design.freq @ fit.terms().rho) for fit in fits)
+        buffers = self._buffers(len(counts))
+        return fitting.resampled_loss(self, counts, *buffers, design.freq, spec, solution.scale)
