@@ -2,6 +2,7 @@
 
 cdef enum Phase:
     RESIDUALS
+    SCALE
     EQUATIONS
     FINISHED
 
@@ -43,10 +44,12 @@ cdef class Descent:
     cdef Table table
     cdef Objective objective
     cdef Standing standing
+    cdef ScaleSearch search
     cdef Equations equations
     cdef double* beta
     cdef double* step
     cdef double* partial_sums
+    cdef double* partial_losses
     cdef vec* r
     cdef const Py_ssize_t* bounds
     cdef Turns turns
@@ -59,11 +62,12 @@ cdef class Descent:
     def __cinit__(
         self, const double[:, ::1] columns, const double[::1] freq, object spec, double scale,
         const Py_ssize_t[::1] bounds, double support, double tolerance, Py_ssize_t max_iter,
-        double[::1] beta, double[::1] residuals, double[:, :, ::1] sums,
+        double[::1] beta, double[::1] residuals, double[:, :, ::1] sums, double[::1] losses,
     ):
         # `support` is the number of rows behind the least well supported coefficient.
         # `sums` has one set of equations for each chunk, and one more whose start holds the step.
-        self.buffers = (columns, freq, bounds, beta, residuals, sums)
+        # `losses` has two places for each chunk.
+        self.buffers = (columns, freq, bounds, beta, residuals, sums, losses)
         self.table = as_table(columns, &freq[0])
         self.objective = as_objective(spec)
         self.standing = Standing(splat(0), splat(scale), splat(1))
@@ -71,6 +75,7 @@ cdef class Descent:
         self.chunks = bounds.shape[0] - 1
         self.turns = first_pass(self.chunks)
         self.partial_sums = &sums[0, 0, 0]
+        self.partial_losses = &losses[0]
         self.equations = as_equations(self.partial_sums, self.table.p)
         self.step = &sums[self.chunks, 0, 0]
         self.beta = &beta[0]
@@ -84,6 +89,7 @@ cdef class Descent:
         self.damping = 1 if is_trimmed(&self.objective) else min(1, 50 / support)
         self.stretch = self.pivot = 1
         self.caution = 4
+        self.try_beta()
 
     @property
     def outcome(self):
@@ -120,29 +126,63 @@ cdef class Descent:
         cdef Py_ssize_t stop = self.bounds[chunk + 1] // ROWS_PER_CELL
         cdef Table part = section(&self.table, start, stop - start)
         cdef Equations sums = self.equations_of(chunk)
+        cdef Sums losses
         if self.phase == EQUATIONS:
             clear(&sums)
             add_step_equations(
                 &self.objective, &self.standing, &part, self.r + start, 1 - self.damping,
                 sums.gram, sums.moment,
             )
-        elif self.looks_ahead():
+            return
+        if self.looks_ahead():
             reweight(
                 &self.objective, &self.standing, &part, self.beta, 1 - self.damping,
                 self.r + start, &sums,
             )
-        else:
+        elif self.phase == RESIDUALS:
             compute_residuals(&part, self.beta, self.r + start)
+        if not is_trimmed(&self.objective):
+            losses = loss_sums(self.objective.loss, &part, self.r + start, self.search.scale)
+            self.partial_losses[2 * chunk] = first_lane(losses.rho)
+            self.partial_losses[2 * chunk + 1] = first_lane(losses.psi_t)
 
     cdef bint looks_ahead(self) noexcept nogil:
         """At a known scale, the next equations can share the residuals' pass through memory."""
         return self.objective.kind == FIXED_SCALE and not self.last_step
 
     cdef void decide(self) noexcept nogil:
-        if self.phase == RESIDUALS:
-            self.judge_step()
-        elif self.phase == EQUATIONS:
+        if self.phase == EQUATIONS:
             self.propose_step()
+        elif self.find_value():
+            self.judge_step()
+        else:
+            self.phase = SCALE
+
+    cdef void try_beta(self) noexcept nogil:
+        cdef double floor = 0 if self.objective.kind == FIXED_SCALE else 16 * self.resolution()
+        self.search = scale_search(
+            self.objective.loss, self.objective.allowance, self.standing.scale, splat(floor), 1e-9
+        )
+        self.phase = RESIDUALS
+
+    cdef bint find_value(self) noexcept nogil:
+        """Bring `standing` up to date with the residuals; false if that takes another pass."""
+        if is_trimmed(&self.objective):
+            assess_trimmed(&self.objective, &self.table, self.r, &self.standing)
+            return True
+        cdef Sums losses = Sums(splat(0), splat(0))
+        cdef Py_ssize_t chunk
+        for chunk in range(self.chunks):
+            losses.rho += splat(self.partial_losses[2 * chunk])
+            losses.psi_t += splat(self.partial_losses[2 * chunk + 1])
+        if self.objective.kind == FIXED_SCALE:
+            self.standing.value = losses.rho
+        elif narrow(&self.search, losses):
+            return False
+        else:
+            self.standing.scale = self.search.scale
+            assess_at_m_scale(&self.objective, &self.table, self.r, &self.standing)
+        return True
 
     cdef double resolution(self) noexcept nogil:
         """The rounding error of a typical residual. The columns are of size 1."""
@@ -160,7 +200,6 @@ cdef class Descent:
 
     cdef void judge_step(self) noexcept nogil:
         cdef double resolution = self.resolution()
-        assess(&self.objective, &self.table, self.r, splat(16 * resolution), 1e-9, &self.standing)
         cdef double value = first_lane(self.standing.value)
         cdef double noise = 1e-13 + resolution / max(first_lane(self.standing.scale), resolution)
         if is_trimmed(&self.objective):
@@ -186,6 +225,7 @@ cdef class Descent:
         for j in range(self.table.p):
             self.step[j] /= 2
             self.beta[j] -= self.step[j] * (2 if self.last_step else 1)
+        self.try_beta()
 
     cdef void propose_step(self) noexcept nogil:
         cdef Py_ssize_t chunk, j, skipped, p = self.table.p
@@ -218,4 +258,4 @@ cdef class Descent:
             move = self.length / (first_lane(self.standing.scale) * sqrt(self.support * p))
             self.damping = min(1, max(self.damping / 100, self.caution * move))
         self.n_iter += 1
-        self.phase = RESIDUALS
+        self.try_beta()

@@ -41,45 +41,38 @@ cdef inline vec kept(const Standing* standing, vec size) noexcept nogil:
     )
 
 
-cdef void assess(
-    const Objective* objective, const Table* table, const vec* r, vec floor, real tolerance,
-    Standing* standing,
+cdef void assess_at_m_scale(
+    const Objective* objective, const Table* table, const vec* r, Standing* standing
 ) noexcept nogil:
-    """Bring `standing` up to date with the residuals. Its old scale is the first guess."""
-    cdef Py_ssize_t i
     cdef Sums first, second
-    cdef Rank rank
-    cdef vec size, squares = splat(0), ratio
-
-    if objective.kind == FIXED_SCALE:
-        standing.value = loss_sums(objective.loss, table, r, standing.scale).rho
-    elif is_trimmed(objective):
-        rank = select_size(table, r, objective.allowance, standing.scale)
-        standing.scale = rank.value
-        standing.mix = rank.share
-        standing.value = rank.value
-        if objective.kind == TRIMMED_SQUARES:
-            for i in range(table.cells):
-                size = size_of(r[i])
-                squares += cell(table.freq, i) * kept(standing, size) * size * size
-            standing.value = vsqrt(
-                pooled(squares) / (total_frequency(table) - splat(objective.allowance))
-            )
-    else:
-        standing.scale = solve_m_scale(
-            objective.loss, table, r, objective.allowance, standing.scale, floor, tolerance
+    cdef vec ratio
+    standing.value = standing.scale
+    if objective.kind == TAU_SCALE:
+        first = loss_sums(objective.loss, table, r, standing.scale)
+        second = loss_sums(objective.efficient, table, r, standing.scale)
+        standing.value *= vsqrt(
+            second.rho / (splat(objective.efficient.top) * total_frequency(table))
         )
-        standing.value = standing.scale
-        if objective.kind == TAU_SCALE:
-            first = loss_sums(objective.loss, table, r, standing.scale)
-            second = loss_sums(objective.efficient, table, r, standing.scale)
-            standing.value *= vsqrt(
-                second.rho / (splat(objective.efficient.top) * total_frequency(table))
-            )
-            ratio = clamp(
-                (splat(2) * second.rho - second.psi_t) / first.psi_t, splat(0), splat(1e6)
-            )
-            standing.mix = ratio / (splat(1) + ratio)
+        ratio = clamp((splat(2) * second.rho - second.psi_t) / first.psi_t, splat(0), splat(1e6))
+        standing.mix = ratio / (splat(1) + ratio)
+
+
+cdef void assess_trimmed(
+    const Objective* objective, const Table* table, const vec* r, Standing* standing
+) noexcept nogil:
+    """The old scale is the first guess of the new."""
+    cdef Py_ssize_t i
+    cdef vec size, squares = splat(0)
+    cdef Rank rank = select_size(table, r, objective.allowance, standing.scale)
+    standing.scale = standing.value = rank.value
+    standing.mix = rank.share
+    if objective.kind == TRIMMED_SQUARES:
+        for i in range(table.cells):
+            size = size_of(r[i])
+            squares += cell(table.freq, i) * kept(standing, size) * size * size
+        standing.value = vsqrt(
+            pooled(squares) / (total_frequency(table) - splat(objective.allowance))
+        )
 
 
 cdef void add_step_equations(

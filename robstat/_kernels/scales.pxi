@@ -6,43 +6,63 @@ cdef enum:
     MAX_SCALE_PASSES = 400  # Enough to cross the range of a double at that rate.
 
 
+cdef struct ScaleSearch:
+    # For the s >= floor at which the sum of rho(r / s) / rho(inf) equals an allowance.
+    vec scale  # The next to try.
+    vec low
+    vec high
+    vec change
+    vec floor
+    real target
+    real tolerance
+    int passes
+
+
+cdef inline ScaleSearch scale_search(
+    Loss loss, real allowance, vec guess, vec floor, real tolerance
+) noexcept nogil:
+    return ScaleSearch(
+        scale=vmax(guess, floor), low=splat(0), high=splat(LARGEST * REACH), change=splat(1),
+        floor=floor, target=allowance * loss.top, tolerance=tolerance, passes=0,
+    )
+
+
+cdef inline bint narrow(ScaleSearch* search, Sums sums) noexcept nogil:
+    """Move the scale on, from the sums at its present value. False once it has settled."""
+    cdef vec one = splat(1), up = splat(REACH), down = one / up
+    cdef vec target = splat(search.target), close = splat(search.tolerance), scale = search.scale
+    cdef vec low = if_less(target, sums.rho, scale, search.low)
+    cdef vec high = if_less(target, sums.rho, search.high, scale)
+
+    # Newton's method on 1 / sum, which is nearly linear in s; full strides where it is flat.
+    cdef vec newton = if_less(
+        splat(1000 * EPSILON) * target,
+        sums.psi_t,
+        clamp(one + (sums.rho / target) * (sums.rho - target) / sums.psi_t, down, up),
+        if_less(target, sums.rho, up, down),
+    )
+    cdef vec cautious = vsqrt(sums.rho / target)  # The fixed-point step, which never overshoots.
+    cdef vec factor = if_less(target, sums.rho, vmax(newton, cautious), vmin(newton, cautious))
+
+    cdef vec proposal = scale * factor, middle = vsqrt(low) * vsqrt(high)
+    middle = if_less(low, proposal, if_less(proposal, high, proposal, middle), middle)
+    proposal = vmax(if_less(magnitude(factor - one), close, proposal, middle), search.floor)
+
+    search.scale = if_less(close, search.change, proposal, scale)  # A lane that is done stays put.
+    search.change = magnitude(search.scale / scale - one)
+    search.low, search.high = low, high
+    search.passes += 1
+    return any_less(close, search.change) and search.passes < MAX_SCALE_PASSES
+
+
 cdef vec solve_m_scale(
     Loss loss, const Table* table, const vec* r, real allowance, vec guess, vec floor,
     real tolerance,
 ) noexcept nogil:
-    """The s >= floor at which the sum of rho(r / s) / rho(inf) equals `allowance`."""
-    cdef vec one = splat(1), up = splat(REACH), down = one / up
-    cdef vec target = splat(allowance * loss.top), close = splat(tolerance)
-    cdef vec scale = vmax(guess, floor), low = splat(0), high = splat(LARGEST * REACH)
-    cdef vec change = one, newton, cautious, factor, proposal, middle
-    cdef Sums sums
-    cdef int _
-    for _ in range(MAX_SCALE_PASSES):
-        sums = loss_sums(loss, table, r, scale)
-        low = if_less(target, sums.rho, scale, low)
-        high = if_less(target, sums.rho, high, scale)
-
-        # Newton's method on 1 / sum, which is nearly linear in s; full strides where it is flat.
-        newton = if_less(
-            splat(1000 * EPSILON) * target,
-            sums.psi_t,
-            clamp(one + (sums.rho / target) * (sums.rho - target) / sums.psi_t, down, up),
-            if_less(target, sums.rho, up, down),
-        )
-        cautious = vsqrt(sums.rho / target)  # The fixed-point step, which never overshoots.
-        factor = if_less(target, sums.rho, vmax(newton, cautious), vmin(newton, cautious))
-
-        proposal = scale * factor
-        middle = vsqrt(low) * vsqrt(high)
-        middle = if_less(low, proposal, if_less(proposal, high, proposal, middle), middle)
-        proposal = vmax(if_less(magnitude(factor - one), close, proposal, middle), floor)
-
-        proposal = if_less(close, change, proposal, scale)  # A lane that is done stays put.
-        change = magnitude(proposal / scale - one)
-        scale = proposal
-        if not any_less(close, change):
-            break
-    return scale
+    cdef ScaleSearch search = scale_search(loss, allowance, guess, floor, tolerance)
+    while narrow(&search, loss_sums(loss, table, r, search.scale)):
+        pass
+    return search.scale
 
 
 cdef vec total_frequency(const Table* table) noexcept nogil:

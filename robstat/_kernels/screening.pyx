@@ -49,6 +49,20 @@ cdef Stage as_stage(object spec):
     return stage
 
 
+cdef void assess(
+    const Objective* objective, const Table* table, const vec* r, real tolerance, Standing* standing
+) noexcept nogil:
+    """Find the scale of the residuals, and the objective. The old scale is the first guess."""
+    if is_trimmed(objective):
+        assess_trimmed(objective, table, r, standing)
+        return
+    standing.scale = solve_m_scale(
+        objective.loss, table, r, objective.allowance, standing.scale, splat(10 * EPSILON),
+        tolerance,
+    )
+    assess_at_m_scale(objective, table, r, standing)
+
+
 cdef int take_steps(
     const Stage* stage, Py_ssize_t count, real* coef, real* values, vec* workspace, Pace* pace
 ) except -1 nogil:
@@ -62,18 +76,17 @@ cdef int take_steps(
     cdef vec* inverse = beta + p
     cdef vec* step = inverse + p
     cdef vec* gram = step + p
-    cdef vec floor = splat(10 * EPSILON)
     cdef Standing standing
     cdef int lane, _
     while first < count:
         for lane in range(LANES):
             for j in range(p):
                 lane_of(beta + j, lane)[0] = coef[min(first + lane, count - 1) * p + j]
-        standing.scale = splat(2 if objective.kind != FIXED_SCALE else 1)
+        standing.scale = splat(2)
         standing.mix = splat(1)
         compute_residuals(table, beta, r)
         for _ in range(stage.steps):
-            assess(objective, table, r, floor, 0.3, &standing)
+            assess(objective, table, r, 0.3, &standing)
             memset(step, 0, (p + 1) * p * sizeof(vec))
             start = 0
             while start < table.cells:
@@ -85,7 +98,7 @@ cdef int take_steps(
             substitute(gram, inverse, p, step)
             subtract_multiple(beta, step, splat(-stage.stretch), p)
             compute_residuals(table, beta, r)
-        assess(objective, table, r, floor, stage.tolerance, &standing)
+        assess(objective, table, r, stage.tolerance, &standing)
         for lane in range(min(LANES, count - first)):
             values[first + lane] = lane_of(&standing.value, lane)[0]
             for j in range(p):

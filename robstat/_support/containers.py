@@ -1,7 +1,7 @@
 """Turning what users pass into float64, with NaN for missing values and clear errors otherwise."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from robstat._support.extras import is_instance
 from robstat._support.options import listing
 from robstat._support.types import Data, Flags, Floats, Indices
-from robstat._support.workers import SERIAL, Team
+from robstat._support.workers import SERIAL, Team, by_slices, row_edges
 
 Names = tuple[str, ...]
 
@@ -175,11 +175,11 @@ def stack_columns(
     return matrix
 
 
-def copy_of(table: Floats, team: Team) -> Floats:
-    """A copy in row order."""
+def start_copy(table: Floats, team: Team) -> tuple[Floats, Callable[[], object]]:
+    """A copy in row order, and the function that finishes it."""
     copy = np.empty(table.shape)
-    team.over_rows(lambda rows: np.copyto(copy[rows], table[rows]), table)
-    return copy
+    tasks = by_slices(lambda rows: np.copyto(copy[rows], table[rows]), row_edges(table))
+    return copy, team.start(*tasks)
 
 
 def is_finite(table: Floats, team: Team) -> bool:

@@ -4,10 +4,10 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from contextvars import copy_context
 from functools import partial
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from robstat._kernels.waiting import Baton, Bell
@@ -38,20 +38,22 @@ class _Job(Generic[Outcome]):
         self.reported = Bell()
         self.baton = Baton() if in_turns else nullcontext()
 
-    def work(self) -> None:
+    def work(self, between: Callable[[], None] | None = None) -> None:
         try:
             with self.baton:
                 while (task := _take(self.waiting)) is not None:
                     self.outcomes[task] = self.function(task)
+                    if between is not None:
+                        between()
         finally:
             self.waiting.clear()  # After a failure, nobody starts another task.
 
-    def assist(self) -> None:
+    def assist(self, between: Callable[[], None] | None) -> None:
         if _take(self.places) is None:
             return
         failure = None
         try:
-            self.work()
+            self.work(between)
         except BaseException as error:
             failure = error
         self.reports.put(failure)
@@ -67,6 +69,13 @@ class _Job(Generic[Outcome]):
             if (failure := self.reports.get()) is not None:
                 raise failure
         return self.outcomes
+
+
+def _serve_waiting(calls: _Calls) -> None:
+    with suppress(Empty):
+        while (call := calls.get_nowait()) is not None:
+            call()
+        calls.put(None)  # That one is for `_serve`.
 
 
 def _serve(calls: _Calls, called: Bell) -> None:
@@ -94,13 +103,21 @@ class Crew:
         self._send_home = weakref.finalize(self, self._calls.put, None)
 
     def start(
-        self, function: Callable[[int], Outcome], n_tasks: int, in_turns: bool
+        self,
+        function: Callable[[int], Outcome],
+        n_tasks: int,
+        in_turns: bool = False,
+        gives_way: bool = False,
     ) -> Callable[[], list[Outcome]]:
-        """Set the helpers to ``range(n_tasks)``. Calling the result joins in, for the outcomes."""
+        """Set the helpers to ``range(n_tasks)``. Calling the result joins in, for the outcomes.
+
+        A job that ``gives_way`` lets later jobs go first, and so fills the gaps between them.
+        """
+        between = partial(_serve_waiting, self._calls) if gives_way else None
         job = _Job(function, n_tasks, min(self._size, n_tasks - 1), in_turns)
         for k in range(job.helpers):
             # The context carries NumPy's error state.
-            self._calls.put(partial(copy_context().run, job.assist))
+            self._calls.put(partial(copy_context().run, job.assist, between))
             if k == len(self._threads):
                 serve = partial(_serve, self._calls, self._called)
                 self._threads.append(

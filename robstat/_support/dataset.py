@@ -274,8 +274,11 @@ def read_dataset(
             formula_terms=model.terms,
         )
     else:
+        finish_copy = None
+        if names is None:  # Named columns were copied as they were stacked.
+            matrix, finish_copy = containers.start_copy(matrix, team)
         data = Dataset(
-            X=containers.copy_of(matrix, team) if names is None else matrix,
+            X=matrix,
             y=response.copy(),
             weights=frequencies,
             clusters=groups,
@@ -287,6 +290,8 @@ def read_dataset(
             intercept=intercept,
             index=index,
         )
+        if finish_copy is not None:
+            finish_copy()
         data = data if usable.all() else data.take(usable)
 
     incomplete = _incomplete_rows(data, "the data" if isinstance(X, str) else "X", omit, team)

@@ -17,7 +17,7 @@ from robstat._support.lazy import cached_property
 from robstat._support.reports import read_only
 from robstat._support.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
 from robstat._support.types import Floats, Indices
-from robstat._support.workers import SERIAL, Team, checkpoint, spans, tapering
+from robstat._support.workers import SERIAL, Team, by_slices, checkpoint, spans, tapering
 
 Outcome = TypeVar("Outcome")
 
@@ -239,7 +239,7 @@ def _standardized(data: Dataset, frame: Frame, team: Team = SERIAL) -> Design:
     edges = _chunk_bounds(block.shape[1], data.p).tolist()
     given = data.X, data.y, data.weights, *frame.origin(data.intercept), LIMIT
     finish = team.start(
-        lambda k: fitting.standardize(*given, edges[k], edges[k + 1], block), len(edges) - 1
+        *by_slices(lambda rows: fitting.standardize(*given, rows.start, rows.stop, block), edges)
     )
 
     def table() -> Table:

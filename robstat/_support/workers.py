@@ -51,6 +51,19 @@ def tapering(total: int, count: int) -> list[int]:
     return sorted({total - total * left * (left + 1) // whole for left in range(count + 1)})
 
 
+def row_edges(table: Floats) -> list[int]:
+    """Where to cut the rows of a table, for a light pass such as a copy."""
+    count = min(table.size // _PIECE_VALUES, _MAX_PIECES)
+    return tapering(len(table), count) if count > 1 else [0, len(table)]
+
+
+def by_slices(
+    function: Callable[[slice], Outcome], edges: list[int]
+) -> tuple[Callable[[int], Outcome], int]:
+    """The numbered tasks, and their count, that apply a function between each pair of edges."""
+    return lambda k: function(slice(edges[k], edges[k + 1])), len(edges) - 1
+
+
 def _run_bundle(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
     with serial_blas:
         return [function(task) for task in tasks]
@@ -141,10 +154,10 @@ class Team:
     def start(
         self, function: Callable[[int], Outcome], n_tasks: int
     ) -> Callable[[], list[Outcome]]:
-        """A `share` that the helpers begin alone. Call the result to join in and finish it."""
+        """A `share` for the helpers' idle moments. Call the result to join in and finish it."""
         if self._crew is None or n_tasks < 2:
             return partial(self.share, function, n_tasks)
-        return self._crew.start(partial(self._run_for_team, function), n_tasks, False)
+        return self._crew.start(partial(self._run_for_team, function), n_tasks, gives_way=True)
 
     def together(self, function: Callable[[], object], most: int) -> None:
         """Call a function on several threads at once, which divide its work among themselves."""
@@ -155,14 +168,12 @@ class Team:
 
     def over_slices(self, function: Callable[[slice], Outcome], edges: list[int]) -> list[Outcome]:
         """`share` the slices between some edges."""
-        return self.share(lambda k: function(slice(edges[k], edges[k + 1])), len(edges) - 1)
+        return self.share(*by_slices(function, edges))
 
     def over_rows(self, function: Callable[[slice], Outcome], table: Floats) -> list[Outcome]:
         """`share` the rows of a table, for work that does not depend on where they are cut."""
-        count = min(table.size // _PIECE_VALUES, _MAX_PIECES)
-        if count < 2:
-            return [function(slice(0, len(table)))]
-        return self.over_slices(function, tapering(len(table), count))
+        edges = row_edges(table)
+        return self.over_slices(function, edges) if len(edges) > 2 else [function(slice(*edges))]
 
     def gather(
         self,

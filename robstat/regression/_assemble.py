@@ -1,5 +1,8 @@
 """From data and an estimator to the finished `RegressionFit`."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from robstat._kernels import fitting
@@ -8,7 +11,7 @@ from robstat._support.blas import serial_blas
 from robstat._support.dataset import Dataset
 from robstat._support.design import LIMIT, build_design
 from robstat._support.types import Flags, Floats, Indices
-from robstat._support.workers import SERIAL, Team
+from robstat._support.workers import SERIAL, Team, by_slices
 from robstat.regression._covariance import covariance_of
 from robstat.regression._doubts import doubts_about, thinly_supported, too_few_clusters
 from robstat.regression._solution import Estimator, Solution
@@ -27,8 +30,17 @@ def _r_squared(solution: Solution, moments: list[tuple[float, ...]]) -> float:
     return explained / (explained + left) if explained + left > 0 else float(mass > 0)
 
 
-def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats, Indices, float]:
-    """Residuals, fitted values, weights and outliers in the user's terms, and the R squared."""
+class _RowValues(NamedTuple):
+    """In the user's terms."""
+
+    residuals: Floats
+    fitted: Floats
+    weights: Floats
+    outliers: Indices
+    r2: float
+
+
+def _start_row_values(solution: Solution, team: Team) -> Callable[[], _RowValues]:
     design = solution.design
     data, length, unit = design.data, len(design.freq), design.y_unit
     residuals, fitted, weights = (np.empty(length) for _ in range(3))
@@ -43,14 +55,19 @@ def _row_values(solution: Solution, team: Team) -> tuple[Floats, Floats, Floats,
         np.greater(np.abs(residuals[rows]), cutoff, out=outlying[rows])
         return moments
 
-    r2 = _r_squared(solution, design.over_chunks(fill, team))
-    if design.finished().clipped:
-        far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
-        fitted[far] = solution.predict(data.X[far])
-        residuals[far] = data.y[far] - fitted[far]
-        outlying[far] = np.abs(residuals[far]) > cutoff
-    n = data.n_rows
-    return residuals[:n], fitted[:n], weights[:n], data.rows.compress(outlying[:n]), r2
+    filled = team.start(*by_slices(fill, design.bounds.tolist()))
+
+    def finish() -> _RowValues:
+        r2, n = _r_squared(solution, filled()), data.n_rows
+        if design.finished().clipped:
+            far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
+            fitted[far] = solution.predict(data.X[far])
+            residuals[far] = data.y[far] - fitted[far]
+            outlying[far] = np.abs(residuals[far]) > cutoff
+        outliers = data.rows.compress(outlying[:n])
+        return _RowValues(residuals[:n], fitted[:n], weights[:n], outliers, r2)
+
+    return finish
 
 
 def _in_user_units(
@@ -77,9 +94,10 @@ def assemble(
     data = design.data
     # A variance of 1e400 beside a standard error of 1e200 is infinite, and rightly so.
     with np.errstate(over="ignore", invalid="ignore"):
+        row_values = _start_row_values(solution, team)
         working_cov, null_space = covariance_of(solution, covariance, team)
         cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
-        residuals, fitted, weights, outliers, r2 = _row_values(solution, team)
+        residuals, fitted, weights, outliers, r2 = row_values()
     thin = thinly_supported(solution, covariance)
     few_clusters = too_few_clusters(solution)
     fragile = thin | undetermined | few_clusters

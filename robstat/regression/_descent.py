@@ -22,7 +22,7 @@ TOL = 1e-7
 # The median of abs(z) at the normal, to the digits that MASS::rlm uses.
 NORMAL_QUARTILE = 0.6745
 
-_CALL_WORK = 4e8  # Little enough to leave Ctrl-C prompt.
+_CALL_WORK = 1e9  # Little enough to leave Ctrl-C prompt.
 
 
 @dataclass(frozen=True)
@@ -111,6 +111,7 @@ def descend(
         beta,
         residuals,
         np.empty((chunks + 1, p + 3, p)),
+        np.empty(2 * chunks),
     )
     scans = max(int(_CALL_WORK * chunks / design.pass_work), team.threads)
     while not descent.finished:

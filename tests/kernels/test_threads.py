@@ -117,6 +117,37 @@ def test_the_caller_does_not_wait_for_a_busy_helper():
         assert finish() == [True, True]
 
 
+def test_a_started_job_gives_way_to_a_later_one():
+    begun, called, both_at_work = threading.Event(), threading.Event(), threading.Barrier(2)
+    order = []
+
+    def early(k):
+        begun.set()
+        assert called.wait(60)
+        order.append(f"early {k}")
+
+    def late(_):
+        called.set()
+        both_at_work.wait(60)
+        order.append("late")
+
+    with Team(2) as team:
+        finish = team.start(early, 2)
+        assert begun.wait(60)
+        team.share(late, 2)
+        finish()
+    assert order[0] == "early 0"
+    assert order.index("late") < order.index("early 1")
+
+
+def test_a_started_job_that_is_abandoned_leaves_no_thread():
+    begun = threading.Event()
+    with Team(3) as team:
+        team.start(lambda _: begun.set(), 100_000)
+        assert begun.wait(60)
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("robstat")]
+
+
 @pytest.mark.parametrize(("total", "count"), [(1, 1), (1, 16), (5, 3), (17, 16), (3125, 16)])
 def test_tapering_covers_every_row_once(total, count):
     edges = tapering(total, count)
