@@ -159,12 +159,12 @@ class Team:
             return partial(self.share, function, n_tasks)
         return self._crew.start(partial(self._run_for_team, function), n_tasks, gives_way=True)
 
-    def together(self, function: Callable[[], object], most: int) -> None:
+    def together(self, function: Callable[[], object], most: int, in_turns: bool = False) -> None:
         """Call a function on several threads at once, which divide its work among themselves."""
         if self._crew is None:
             function()
         else:
-            self.share(lambda _: function(), min(self.threads, most))
+            self.share(lambda _: function(), min(self.threads, most), in_turns)
 
     def over_slices(self, function: Callable[[slice], Outcome], edges: list[int]) -> list[Outcome]:
         """`share` the slices between some edges."""

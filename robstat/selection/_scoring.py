@@ -26,6 +26,7 @@ from robstat.regression._solution import Estimator, Solution
 from robstat.regression._submodels import check_same_rows
 from robstat.regression.fit import RegressionFit, require_fit
 from robstat.selection._keywords import check_keywords
+from robstat.selection._walk import Outcome
 
 Criterion = Callable[[Solution], float]
 
@@ -231,10 +232,10 @@ class Setting:
         except CollinearityError:
             return None
 
-    def score(self, criterion: Criterion, terms: list[int]) -> tuple[float, bool]:
-        """A model's score, NaN if it cannot be fitted, and whether its fit converged."""
+    def score(self, criterion: Criterion, terms: list[int]) -> Outcome:
+        """Fit a model and score it."""
         design = self.design(terms)
         if design is None:
-            return math.nan, True
+            return Outcome()
         solution = self.estimator(design, SERIAL)
-        return criterion(solution), solution.converged
+        return Outcome(criterion(solution), solution.converged)

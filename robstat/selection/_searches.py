@@ -4,13 +4,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import combinations
 from math import comb
+from typing import NamedTuple
 
 Model = frozenset[int]
 
-# Scores some models, and returns the best of them with its score. Smaller is better.
-Judge = Callable[[list[Model]], tuple[Model, float]]
-
 MAX_MODELS = 2**20
+
+
+class Step(NamedTuple):
+    """Some models, and what follows from the best and its score. A step with none ends a search."""
+
+    models: list[Model]
+    then: Callable[[Model, float], "Step"] = lambda best, score: Step([])
 
 
 @dataclass(frozen=True)
@@ -74,26 +79,25 @@ class Space:
         return [self.keep.union(self._free[:k]) for k in self._extra_sizes]
 
 
-def _climb(space: Space, judge: Judge, may_drop: bool) -> None:
-    model, score = judge([space.keep])
-    while moves := space.larger(model) + (space.smaller(model) if may_drop else []):
-        best, value = judge(moves)
-        if len(model) >= space.min_size and not value < score:
-            return
-        model, score = best, value
+def _climb(space: Space, may_drop: bool, models: list[Model], to_beat: float | None = None) -> Step:
+    def then(best: Model, score: float) -> Step:
+        if to_beat is not None and not score < to_beat:
+            return Step([])
+        moves = space.larger(best) + (space.smaller(best) if may_drop else [])
+        return _climb(space, may_drop, moves, score if len(best) >= space.min_size else None)
+
+    return Step(models, then)
 
 
-def _backward(space: Space, judge: Judge) -> None:
+def _backward(space: Space, models: list[Model]) -> Step:
     """The whole way down: a robust criterion can rise for a step and then fall further."""
-    model, _ = judge([frozenset(space.order)])
-    while moves := space.smaller(model):
-        model, _ = judge(moves)
+    return Step(models, lambda best, _: _backward(space, space.smaller(best)))
 
 
-SEARCHES: dict[str, Callable[[Space, Judge], object]] = {
-    "all": lambda space, judge: judge(space.subsets()),
-    "forward": lambda space, judge: _climb(space, judge, may_drop=False),
-    "backward": _backward,
-    "stepwise": lambda space, judge: _climb(space, judge, may_drop=True),
-    "nested": lambda space, judge: judge(space.prefixes()),
+SEARCHES: dict[str, Callable[[Space], Step]] = {
+    "all": lambda space: Step(space.subsets()),
+    "forward": lambda space: _climb(space, False, [space.keep]),
+    "backward": lambda space: _backward(space, [frozenset(space.order)]),
+    "stepwise": lambda space: _climb(space, True, [space.keep]),
+    "nested": lambda space: Step(space.prefixes()),
 }

@@ -28,6 +28,7 @@ from robstat.regression.mm import fit_mm, mm_estimator
 from robstat.selection import _scoring
 from robstat.selection._keywords import check_keywords
 from robstat.selection._searches import SEARCHES, Model, Space
+from robstat.selection._walk import Scoreboard, walk
 from robstat.selection.sequencing import PredictorOrder, screen_terms, term_indices
 
 __all__ = ["ScoredModel", "Selection", "select_model"]
@@ -212,35 +213,21 @@ def select_model(
         whole = build_design(full)  # Names the collinear columns, or the lack of rows.
     setting = _scoring.Setting(data, pool, whole, estimator, covariance, seed)
 
-    sign = -1 if name in _scoring.LARGER_IS_BETTER else 1
-    scores: dict[Model, tuple[float, bool]] = {}
-
-    def rank(model: Model) -> tuple[float, int, list[int]]:
-        score = scores[model][0]
-        return math.inf if math.isnan(score) else sign * score, len(model), sorted(model)
-
     with Team(workers, progress) as team:
         task = partial(setting.score, setting.criterion(criterion, options, team))
-
-        def judge(models: list[Model]) -> tuple[Model, float]:
-            # The largest go first, so that the workers finish together.
-            new = sorted((model for model in models if model not in scores), key=len, reverse=True)
-            outcomes = team.gather(
-                task, [sorted(model) for model in new], "model", setting.is_light(name)
-            )
-            scores.update(zip(new, outcomes, strict=True))
-            best = min(models, key=rank)
-            return best, rank(best)[0]
-
-        SEARCHES[search](space, judge)
-        fitted = [m for m in scores if space.fits(m) and not math.isnan(scores[m][0])]
+        board = Scoreboard(task, sign=-1 if name in _scoring.LARGER_IS_BETTER else 1)
+        # The user's own function, or a progress bar, would show the models that were guessed.
+        may_guess = name is not None and not progress
+        visited = walk(SEARCHES[search](space), board, team, setting.is_light(name), may_guess)
+        scores = {model: board.outcomes[model] for model in visited}
+        fitted = [m for m in scores if space.fits(m) and not math.isnan(scores[m].score)]
         if not fitted:
             raise ValueError(f"The {data.n_rows} rows can fit no model of the allowed sizes.")
-        fitted.sort(key=rank)
+        fitted.sort(key=board.rank)
         fit = run(estimator, data.with_terms(sorted(fitted[0])), covariance, team)
 
     models = tuple(
-        ScoredModel(tuple(data.terms[t].name for t in terms), terms, scores[model][0])
+        ScoredModel(tuple(data.terms[t].name for t in terms), terms, scores[model].score)
         for model in fitted
         for terms in [tuple(sorted(model))]
     )
