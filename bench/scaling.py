@@ -48,13 +48,13 @@ def _rate(job, span):
 
 def _serve(jobs, pipe):
     while request := pipe.recv():
-        name, span = request
-        pipe.send(_rate(jobs[name], span))
+        name, workers, span = request
+        pipe.send(_rate(partial(jobs[name], workers=workers), span))
 
 
 @contextmanager
 def _two_processes(jobs):
-    """Their joint rate at a job. They live on, so that no round pays for the fork."""
+    """The rate at a job of both, or of one with two threads. No round pays for the fork."""
     context = multiprocessing.get_context("fork")
     pipes = [context.Pipe() for _ in range(2)]
     children = [context.Process(target=_serve, args=(jobs, far), daemon=True) for _, far in pipes]
@@ -63,10 +63,11 @@ def _two_processes(jobs):
     for _, far in pipes:
         far.close()  # Or a crash of the children would leave `recv` waiting for ever.
 
-    def rate(name, span):
-        for near, _ in pipes:
-            near.send((name, span))
-        return sum(near.recv() for near, _ in pipes)
+    def rate(name, workers, span):
+        busy = [near for near, _ in pipes[: 2 // workers]]
+        for near in busy:
+            near.send((name, workers, span))
+        return sum(near.recv() for near in busy)
 
     yield rate
     for (near, _), child in zip(pipes, children, strict=True):
@@ -87,17 +88,13 @@ def threads(span=1.0, rounds=15):
     for shape in [(200, 7), (200, 10), (1_000, 7), (5_000, 6)]:
         search = partial(rs.select_model, *workloads.bad_leverage(*shape), search="all")
         jobs[f"All subsets, {size(*shape)}"] = search
-    for shape in [(200, 10), (200, 20)]:
+    for shape in [(200, 10), (200, 20), (1_000, 10)]:
         search = partial(rs.select_model, *workloads.bad_leverage(*shape))
         jobs[f"Backward search, {size(*shape)}"] = search
     # The sides and the jobs take turns, because the machine's speed drifts. Round 0 warms up.
-    with _two_processes(jobs) as in_processes:
+    with _two_processes(jobs) as rate:
         shares = [
-            [
-                _rate(partial(job, workers=2), span) / in_processes(name, span)
-                for name, job in jobs.items()
-            ]
-            for _ in range(rounds + 1)
+            [rate(name, 2, span) / rate(name, 1, span) for name in jobs] for _ in range(rounds + 1)
         ]
     quartiles = np.percentile(shares[1:], [25, 50, 75], axis=0).T
     for name, (low, median, high) in zip(jobs, quartiles, strict=True):
