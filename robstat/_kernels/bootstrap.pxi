@@ -87,7 +87,10 @@ cdef bint corrected_fit(
 cdef Py_ssize_t fit_all(
     const Bootstrap* fit, const double[:, ::1] counts, double[:, ::1] betas, double[:, :, ::1] sums
 ) noexcept nogil:
-    """As many resamples as `sums` has room for share each pass through the columns."""
+    """As many resamples as `sums` has room for share each pass through the columns.
+
+    Each has the p + 3 rows of its `Equations`, and a spare one.
+    """
     cdef Py_ssize_t b, start, group, row, first = 0, n_singular = 0, p = fit.table.p
     cdef Table block
     cdef Equations equations

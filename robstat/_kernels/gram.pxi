@@ -96,21 +96,20 @@ cdef inline void subtract_multiple(
         target[i] -= multiple * source[i]
 
 
-cdef void factor_by_rows(each* gram, each* inverse, Py_ssize_t p, real tolerance) noexcept nogil:
-    """Overwrite `gram` with U, where gram = U' diag(inverse) U.
+cdef inline void factor_row(
+    each* gram, each* inverse, Py_ssize_t p, Py_ssize_t j, real tolerance
+) noexcept nogil:
+    """Overwrite row j, after those before it, with that of U, where gram = U' diag(inverse) U.
 
     A column whose pivot is under `tolerance` times its diagonal entry adds nothing to those
     before it. Its inverse pivot is 0, which makes `substitute` leave it out.
     """
-    cdef Py_ssize_t j, k
-    cdef each bound
-    cdef each* row
-    for j in range(p):
-        row = gram + j * p + j
-        bound = tolerance * row[0]
-        for k in range(j):
-            subtract_multiple(row, gram + k * p + j, gram[k * p + j] * inverse[k], p - j)
-        inverse[j] = inverse_above(row[0], bound)
+    cdef Py_ssize_t k
+    cdef each* row = gram + j * p + j
+    cdef each bound = tolerance * row[0]
+    for k in range(j):
+        subtract_multiple(row, gram + k * p + j, gram[k * p + j] * inverse[k], p - j)
+    inverse[j] = inverse_above(row[0], bound)
 
 
 cdef void substitute(const each* factor, const each* inverse, Py_ssize_t p, each* x) noexcept nogil:

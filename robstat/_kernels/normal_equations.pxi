@@ -92,7 +92,8 @@ cdef Py_ssize_t solve(Equations* equations) noexcept nogil:
     for j in range(p):
         equations.diagonal[j] = equations.gram[j * p + j]
     if p < WIDE or p * p > INT_MAX or not factor_with_lapack(equations):
-        factor_by_rows(equations.gram, equations.inverse, p, PIVOT_TOLERANCE)
+        for j in range(p):
+            factor_row(equations.gram, equations.inverse, p, j, PIVOT_TOLERANCE)
     substitute(equations.gram, equations.inverse, p, equations.moment)
     for j in range(p):
         skipped += equations.inverse[j] == 0

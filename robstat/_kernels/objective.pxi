@@ -44,6 +44,7 @@ cdef inline vec kept(const Standing* standing, vec size) noexcept nogil:
 cdef void assess_at_m_scale(
     const Objective* objective, const Table* table, const vec* r, Standing* standing
 ) noexcept nogil:
+    """`standing.scale` must be the M-scale of these residuals."""
     cdef Sums first, second
     cdef vec ratio
     standing.value = standing.scale

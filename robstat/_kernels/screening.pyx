@@ -52,7 +52,7 @@ cdef Stage as_stage(object spec):
 cdef void assess(
     const Objective* objective, const Table* table, const vec* r, real tolerance, Standing* standing
 ) noexcept nogil:
-    """Find the scale of the residuals, and the objective. The old scale is the first guess."""
+    """Find the scale, from the old one, and the objective. FIXED_SCALE is never screened."""
     if is_trimmed(objective):
         assess_trimmed(objective, table, r, standing)
         return
@@ -94,7 +94,9 @@ cdef int take_steps(
                 add_step_equations(objective, &standing, &block, r + start, 0, gram, step)
                 account(pace, block.cells * p * p / 2.0)
                 start += BLOCK
-            factor_by_rows(gram, inverse, p, 100 * EPSILON)
+            for j in range(p):
+                factor_row(gram, inverse, p, j, 100 * EPSILON)
+                account(pace, 2.0 * j * (p - j))
             substitute(gram, inverse, p, step)
             subtract_multiple(beta, step, splat(-stage.stretch), p)
             compute_residuals(table, beta, r)

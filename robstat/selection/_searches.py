@@ -12,10 +12,10 @@ MAX_MODELS = 2**20
 
 
 class Step(NamedTuple):
-    """Some models, and what follows from the best and its score. A step with none ends a search."""
+    """Some models, and what follows from the best and its score. No models end a search."""
 
     models: list[Model]
-    then: Callable[[Model, float], "Step"] = lambda best, score: Step([])
+    then: Callable[[Model, float], "Step"] | None = None
 
 
 @dataclass(frozen=True)

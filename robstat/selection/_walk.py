@@ -41,6 +41,8 @@ class Scoreboard:
 
     def after(self, step: Step) -> Step:
         """The step that follows from the best model so far."""
+        if step.then is None:
+            return Step([])
         best = min(step.models, key=self.rank)
         return step.then(best, self.rank(best)[0])
 
@@ -67,9 +69,13 @@ class _Scouts:
                 board.outcomes[model] = board.score(sorted(model))
 
     def _advance(self, step: Step) -> Step | None:
-        """Work on what follows a step that is all claimed. None if there is only waiting left."""
+        """Work on what follows a step whose models are all claimed.
+
+        Returns the next step once this one is complete, this one again if there is news for a
+        better guess, and None if there is only waiting left.
+        """
         rivals = self.board.unscored(step)
-        if 2 * len(rivals) > len(step.models) + 1:
+        if 2 * len(rivals) > len(step.models) + 1:  # With most still out, a lead means little.
             return None
         following = self.board.after(step)
         # A model next to a rival is needed whether that or the leader wins.
@@ -83,7 +89,7 @@ class _Scouts:
         step: Step | None = start
         try:
             self._score(self.board.unscored(start))
-            # A model that fails here may be off the path. If not, it will fail in the line above.
+            # A model that fails here may be off the path. If not, it fails again in a later start.
             with suppress(Exception):
                 while step is not None and step.models and not self.recalled:
                     step = self._advance(step)
@@ -96,7 +102,7 @@ def walk(step: Step, board: Scoreboard, team: Team, in_turns: bool, may_guess: b
     visited: dict[Model, None] = {}
     while step.models:
         new = board.unscored(step)
-        if new and may_guess and team.threads > 1:
+        if new and step.then and may_guess and team.threads > 1:
             team.together(partial(_Scouts(board).explore, step), team.threads, in_turns)
         else:
             outcomes = team.gather(board.score, [sorted(model) for model in new], "model", in_turns)

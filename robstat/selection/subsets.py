@@ -217,7 +217,7 @@ def select_model(
         task = partial(setting.score, setting.criterion(criterion, options, team))
         board = Scoreboard(task, sign=-1 if name in _scoring.LARGER_IS_BETTER else 1)
         # The user's own function, or a progress bar, would show the models that were guessed.
-        may_guess = name is not None and not progress
+        may_guess = not (name is None or callable((options or {}).get("error")) or progress)
         visited = walk(SEARCHES[search](space), board, team, setting.is_light(name), may_guess)
         scores = {model: board.outcomes[model] for model in visited}
         fitted = [m for m in scores if space.fits(m) and not math.isnan(scores[m].score)]

@@ -65,6 +65,32 @@ def test_a_failure_on_the_path_is_raised(workers):
         path("backward", score, workers)
 
 
+@pytest.mark.parametrize("search", ["all", "nested"])
+def test_a_search_of_one_step_is_sorted_once(search, monkeypatch):
+    """For a million models that takes seconds, in which a helper would not hear Ctrl-C."""
+    calls, unscored = [], Scoreboard.unscored
+    monkeypatch.setattr(Scoreboard, "unscored", lambda *args: calls.append(1) or unscored(*args))
+    path(search, lambda terms: Outcome(float(len(terms))), 5)
+    assert len(calls) == 1
+
+
+def test_the_users_error_function_sees_no_guessed_model():
+    X, y = workloads.bad_leverage(200, 9)
+
+    def count_calls(workers):
+        calls = []
+
+        def error(y, predicted):
+            calls.append(1)
+            return np.abs(y - predicted)
+
+        options = {"error": error, "repeats": 2}
+        rs.select_model(X, y, criterion="cv", options=options, workers=workers)
+        return len(calls)
+
+    assert count_calls(5) == count_calls(1)
+
+
 @pytest.mark.parametrize("search", ["backward", "forward", "stepwise"])
 @pytest.mark.parametrize("criterion", ["prpe", "robust_adjusted_r2", "bic"])
 def test_select_model_lists_the_same_models_on_threads(search, criterion):
