@@ -22,19 +22,20 @@ cdef inline uint64_t next_random(uint64_t* state) noexcept nogil:
     return z ^ (z >> 31)
 
 
-cdef vec draw_pivot_rows(
+cdef int draw_pivot_rows(
     const Table* table, const Draws* draws, uint64_t* streams, const vec* elimination,
-    Py_ssize_t k, vec* row,
-) noexcept nogil:
+    Py_ssize_t k, vec* row, vec* inverse, Pace* pace,
+) except -1 nogil:
     """Draw for each lane a row that the k rows before it cannot predict in column k.
 
-    Returns the inverse pivot, which is 0 in a lane that found no such row.
+    Writes the inverse pivot, which is 0 in a lane that found no such row.
     """
     cdef Py_ssize_t drawn[LANES]
     cdef Py_ssize_t _, j, pool_size = draws.pool_size
     cdef vec pivot = splat(0), bound = splat(1), size, term
     cdef int lane
     for _ in range(DRAWS_PER_ROW * pool_size):
+        account(pace, LANES * table.p)  # A rare level of a factor takes thousands of draws.
         size = magnitude(pivot)
         for lane in range(LANES):
             if not lane_of(&bound, lane)[0] < lane_of(&size, lane)[0]:
@@ -50,7 +51,8 @@ cdef vec draw_pivot_rows(
         bound *= splat(1e-3)
         if not any_less(magnitude(pivot), bound):
             break
-    return if_less(bound, magnitude(pivot), splat(1) / pivot, splat(0))
+    inverse[0] = if_less(bound, magnitude(pivot), splat(1) / pivot, splat(0))
+    return 0
 
 
 cdef int fit_subsets(
@@ -74,7 +76,7 @@ cdef int fit_subsets(
             streams[lane] = next_random(&streams[lane])
         for k in range(p):
             account(pace, 2.0 * k * (p - k))
-            inverse = draw_pivot_rows(table, draws, streams, elimination + k * p, k, row)
+            draw_pivot_rows(table, draws, streams, elimination + k * p, k, row, &inverse, pace)
             for c in range(k + 1, p + 1):
                 target = elimination + c * p
                 misfit = row[c]

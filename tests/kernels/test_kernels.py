@@ -129,12 +129,18 @@ def test_tally_counts_past_a_byte(draws):
     assert counts.tolist() == [np.bincount(rows, minlength=32).tolist() for rows in drawn]
 
 
-@pytest.mark.parametrize(("rows", "p", "steps"), [(4000, 200, 1), (600, 560, 0)])
-def test_one_long_batch_can_be_interrupted(rows, p, steps):
+@pytest.mark.parametrize(
+    ("rows", "p", "steps", "dummies"),
+    [(4000, 200, 1, False), (600, 560, 0, False), (368, 350, 1, False), (3000, 300, 0, True)],
+    ids=["gram", "elimination", "factorisation", "draws"],
+)
+def test_one_long_batch_can_be_interrupted(rows, p, steps, dummies):
     def interrupt():
         raise KeyboardInterrupt
 
     columns = np.random.default_rng(0).standard_normal((p + 1, rows), np.float32)
+    if dummies:
+        columns[:p] = np.arange(rows) % p == np.arange(p)[:, None]
     objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 10)
     screen = Screen(columns, np.ones(rows, np.float32), np.arange(rows), objective)
     sizes = (1, p), 1, screening.workspace_size(rows, p)
