@@ -85,8 +85,9 @@ cdef bint corrected_fit(
 
 
 cdef Py_ssize_t fit_all(
-    const Bootstrap* fit, const double[:, ::1] counts, double[:, ::1] betas, double[:, :, ::1] sums
-) noexcept nogil:
+    const Bootstrap* fit, const double[:, ::1] counts, double[:, ::1] betas, double[:, :, ::1] sums,
+    Pace* pace,
+) except -1 nogil:
     """As many resamples as `sums` has room for share each pass through the columns.
 
     Each has the p + 3 rows of its `Equations`, and a spare one.
@@ -105,6 +106,7 @@ cdef Py_ssize_t fit_all(
                 block.freq = &counts[first + b, row]
                 equations = as_equations(&sums[b, 0, 0], p)
                 add_rows(&block, fit.weights + row, fit.pull + row, &equations)
+            account(pace, group * pass_work(block.cells, p))
             start += BLOCK
         for b in range(group):
             equations = as_equations(&sums[b, 0, 0], p)
@@ -116,22 +118,25 @@ cdef Py_ssize_t fit_all(
 
 
 def fit_resamples(
-    object fast, const double[:, ::1] counts, double[:, ::1] betas, double[:, :, ::1] sums
+    object fast, const double[:, ::1] counts, double[:, ::1] betas, double[:, :, ::1] sums,
+    object checkpoint,
 ):
     """Write the beta of each row of `counts`, and return how many were singular."""
     cdef Bootstrap fit = as_bootstrap(fast)
+    cdef Pace pace = Pace(<void*>checkpoint, 0)
     cdef Py_ssize_t n_singular
     with nogil:
-        n_singular = fit_all(&fit, counts, betas, sums)
+        n_singular = fit_all(&fit, counts, betas, sums, &pace)
     return n_singular
 
 
 def resampled_loss(
     object fast, const double[:, ::1] counts, double[:, ::1] betas, double[:, :, ::1] sums,
-    const double[::1] freq, object spec, double scale,
+    const double[::1] freq, object spec, double scale, object checkpoint,
 ):
     """Fit the resamples, and return the sum of rho over them and over all rows of the data."""
     cdef Bootstrap fit = as_bootstrap(fast)
+    cdef Pace pace = Pace(<void*>checkpoint, 0)
     cdef Table block, table = fit.table
     cdef Loss loss = as_loss(spec)
     cdef vec r[BLOCK]
@@ -140,7 +145,7 @@ def resampled_loss(
     table.freq = &freq[0]
     with nogil:
         hand_over(counts.shape[0] * pass_work(table.stride, table.p))
-        fit_all(&fit, counts, betas, sums)
+        fit_all(&fit, counts, betas, sums, &pace)
         while start < table.cells:
             block = section(&table, start, BLOCK)
             for b in range(betas.shape[0]):

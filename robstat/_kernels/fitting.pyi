@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from enum import IntEnum
 from typing import TypeAlias
 
@@ -116,9 +117,12 @@ def fit_folds(
     row_space: _Floats,
     sums: _Floats,
     block_space: _Floats,
+    checkpoint: Callable[[], None],
 ) -> int: ...
 def tally(drawn: _Indices, counts: _Floats) -> None: ...
-def fit_resamples(fast: object, counts: _Floats, betas: _Floats, sums: _Floats) -> int: ...
+def fit_resamples(
+    fast: object, counts: _Floats, betas: _Floats, sums: _Floats, checkpoint: Callable[[], None]
+) -> int: ...
 def distinct(
     betas: _Floats, values: _Floats, margin: float, apart: float, limit: int
 ) -> list[int]: ...
@@ -133,6 +137,7 @@ def resampled_loss(
     freq: _Floats,
     spec: LossSpec,
     scale: float,
+    checkpoint: Callable[[], None],
 ) -> float: ...
 def tau_estimates(x: _Floats, freq: _Floats, median: float, mad: float) -> tuple[float, float]: ...
 def correlate(

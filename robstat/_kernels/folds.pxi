@@ -58,7 +58,7 @@ def fit_folds(
     object spec, double scale, double mix, int steps,
     const Py_ssize_t[::1] rows, const Py_ssize_t[::1] bounds,
     double[:, ::1] coef, double[::1] held_out, double[:, ::1] row_space, double[:, ::1] sums,
-    double[:, ::1] block_space,
+    double[:, ::1] block_space, object checkpoint,
 ):
     """Refit without each fold, rows[bounds[k]:bounds[k + 1]], at the full fit's scale.
 
@@ -75,6 +75,7 @@ def fit_folds(
     cdef double* fold_beta
     cdef double residual
     cdef bint singular = False, streamed, afresh
+    cdef Pace pace = Pace(<void*>checkpoint, 0)
     cdef int _
     with nogil:
         memcpy(&row_space[0, 0], table.freq, table.stride * sizeof(double))
@@ -102,10 +103,13 @@ def fit_folds(
                 add_rows(&training, &weights[0], &pull[0], &equations)
                 memcpy(fold_beta, &beta[0], p * sizeof(double))
                 singular = take_step(&equations, fold_beta)
+            # A solve costs about as much as p rows.
+            account(&pace, pass_work(table.cells if afresh else (count + p) // LANES + 1, p))
 
             for _ in range(steps):
                 reweight(&objective, &standing, &training, fold_beta, 0, NULL, &equations)
                 singular |= take_step(&equations, fold_beta)
+                account(&pace, pass_work(table.cells, p))
             n_singular += singular
 
             if streamed:

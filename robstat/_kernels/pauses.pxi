@@ -1,7 +1,7 @@
-# One batch of candidates with hundreds of coefficients takes seconds, and cannot be cut into
-# calls. So a kernel that has worked for long pauses, and lets Python raise if it must stop.
+# With hundreds of coefficients, one batch of candidates, resamples or folds takes seconds. So a
+# kernel that has worked for long pauses, and lets Python raise if it must stop.
 
-cdef double WORK_BETWEEN_PAUSES = 5e7
+cdef double WORK_BETWEEN_PAUSES = 5e7  # In vector operations.
 
 
 cdef struct Pace:

@@ -8,14 +8,14 @@ from robstat._kernels import fitting
 from robstat._kernels.specs import ObjectiveSpec, aligned_rows
 from robstat._support.design import Design
 from robstat._support.types import Floats
-from robstat._support.workers import SERIAL, Team, checkpoint, spans
+from robstat._support.workers import SERIAL, Team, checkpoint
 from robstat.losses._lookup import SQUARED
 from robstat.prediction._splits import Split
 from robstat.regression._influence import invert
 from robstat.regression._objective import at_fixed_scale
 from robstat.regression._solution import Solution
 
-_CALL_WORK = 2e8
+_TASK_WORK = 2e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,9 @@ class FastFolds:
         return self.solution.design
 
     @property
-    def folds_per_call(self) -> int:
-        """Few enough to leave Ctrl-C prompt."""
-        return max(int(_CALL_WORK / ((self.steps + 0.2) * self.design.pass_work)), 1)
+    def folds_per_task(self) -> int:
+        """How many folds are worth handing to a worker at once."""
+        return max(int(_TASK_WORK / ((self.steps + 0.2) * self.design.pass_work)), 1)
 
     def fit(self, split: Split) -> tuple[Floats, Floats, int]:
         """Each fold's beta, the working residuals of its rows, and the count of singular folds."""
@@ -59,26 +59,24 @@ class FastFolds:
             np.empty((p + 3, p)),
             aligned_rows(p + 3, fitting.BLOCK_ROWS),
         )
-        n_singular = 0
-        for span in spans(split.n_folds, self.folds_per_call):
-            checkpoint()
-            n_singular += fitting.fit_folds(
-                design.columns,
-                design.freq,
-                self.weights,
-                self.pull,
-                self.full,
-                solution.beta,
-                self.objective,
-                solution.scale or 1.0,
-                solution.mix,
-                self.steps,
-                split.rows,
-                split.bounds[span.start : span.stop + 1],
-                betas[span.start : span.stop],
-                residuals,
-                *spaces,
-            )
+        n_singular = fitting.fit_folds(
+            design.columns,
+            design.freq,
+            self.weights,
+            self.pull,
+            self.full,
+            solution.beta,
+            self.objective,
+            solution.scale or 1.0,
+            solution.mix,
+            self.steps,
+            split.rows,
+            split.bounds,
+            betas,
+            residuals,
+            *spaces,
+            checkpoint,
+        )
         return betas, residuals, n_singular
 
     def leave_one_out(self, team: Team = SERIAL) -> tuple[Floats, int]:

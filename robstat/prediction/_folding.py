@@ -127,7 +127,7 @@ class Folding:
         learner, scheme = self.learner, self.scheme
         size = 1 + scheme.n_folds // 200
         if isinstance(learner, FastLearner):
-            size = learner.folds.folds_per_call
+            size = learner.folds.folds_per_task
             if self.linearized:
                 yield self._by_formula(learner, team)
                 return

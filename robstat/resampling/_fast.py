@@ -8,7 +8,7 @@ import numpy as np
 from robstat._kernels import fitting
 from robstat._support.seeds import task_rng
 from robstat._support.types import Floats
-from robstat._support.workers import SERIAL, Team
+from robstat._support.workers import SERIAL, Team, checkpoint
 from robstat.plans import Plan
 from robstat.regression._influence import invert, linearize, scale_terms
 from robstat.regression._solution import Solution
@@ -78,7 +78,7 @@ class FastBootstrap(NamedTuple):
     def betas(self, counts: Floats) -> tuple[Floats, int]:
         """The working coefficients for each row of counts, and how many were singular."""
         betas, sums = self._buffers(len(counts))
-        return betas, fitting.fit_resamples(self, counts, betas, sums)
+        return betas, fitting.fit_resamples(self, counts, betas, sums, checkpoint)
 
     def total_loss(self, counts: Floats, solution: Solution) -> float:
         """The sum of the solution's loss, over the resamples' fits and over all its rows."""
@@ -87,4 +87,6 @@ class FastBootstrap(NamedTuple):
             fits = (replace(solution, residuals=design.residuals(b)) for b in self.betas(counts)[0])
             return sum(float(design.freq @ fit.terms().rho) for fit in fits)
         buffers = self._buffers(len(counts))
-        return fitting.resampled_loss(self, counts, *buffers, design.freq, spec, solution.scale)
+        return fitting.resampled_loss(
+            self, counts, *buffers, design.freq, spec, solution.scale, checkpoint
+        )

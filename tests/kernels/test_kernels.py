@@ -147,3 +147,22 @@ def test_one_long_batch_can_be_interrupted(rows, p, steps, dummies):
     buffers = [np.empty(size, np.float32) for size in sizes]
     with pytest.raises(KeyboardInterrupt):
         screening.play([Stage(screen, 1, steps, draws=1)], 0, *buffers, interrupt)
+
+
+@pytest.mark.parametrize(
+    ("module", "job"),
+    [
+        ("resampling._fast", lambda fit: rs.robust_bootstrap(fit, n_resamples=50)),
+        ("prediction._fast_folds", lambda fit: rs.cross_validate(fit, folds=50, repeats=99)),
+    ],
+    ids=["resamples", "folds"],
+)
+def test_one_long_call_of_a_resampling_kernel_can_be_interrupted(module, job, monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    rng = np.random.default_rng(0)
+    fit = rs.fit_m(rng.standard_normal((1500, 200)), rng.standard_normal(1500))
+    monkeypatch.setattr(f"robstat.{module}.checkpoint", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        job(fit)
