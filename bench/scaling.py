@@ -4,6 +4,7 @@ import multiprocessing
 import time
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -75,6 +76,13 @@ def _two_processes(jobs):
         child.join()
 
 
+def _ticks():
+    """Linux's count of the time that a virtual machine's host took away, and of all time."""
+    stat = Path("/proc/stat")
+    ticks = list(map(int, stat.read_text().split()[1:9])) if stat.exists() else [0]
+    return np.array([ticks[-1], sum(ticks)])
+
+
 def threads(span=1.0, rounds=15):
     title = "One call with `workers=2`: throughput, as a share of that of two processes"
     header(title, "Job", "Median", f"Quartiles of {rounds} rounds")
@@ -92,6 +100,7 @@ def threads(span=1.0, rounds=15):
         search = partial(rs.select_model, *workloads.bad_leverage(*shape))
         jobs[f"Backward search, {size(*shape)}"] = search
     # The sides and the jobs take turns, because the machine's speed drifts. Round 0 warms up.
+    before = _ticks()
     with _two_processes(jobs) as rate:
         shares = [
             [rate(name, 2, span) / rate(name, 1, span) for name in jobs] for _ in range(rounds + 1)
@@ -99,6 +108,9 @@ def threads(span=1.0, rounds=15):
     quartiles = np.percentile(shares[1:], [25, 50, 75], axis=0).T
     for name, (low, median, high) in zip(jobs, quartiles, strict=True):
         row(name, f"{median:.0%}", f"{low:.0%} to {high:.0%}")
+    stolen, elapsed = _ticks() - before
+    if elapsed:
+        print(f"\nThe host took away {stolen / elapsed:.1%} of the cores' time.")
 
 
 def gram():
