@@ -39,6 +39,10 @@ class Scoreboard:
         models = (model for model in step.models if model not in self.outcomes)
         return sorted(models, key=lambda m: (sum([len(m ^ other) for other in near]), -len(m)))
 
+    def has_any(self, models: Sequence[Model]) -> bool:
+        """Whether one of these has been scored."""
+        return any(model in self.outcomes for model in models)
+
     def after(self, step: Step) -> Step:
         """The step that follows from the best model so far."""
         if step.then is None:
@@ -62,7 +66,7 @@ class _Scouts:
         """Score those that no other thread has claimed, until one of the rivals is in."""
         board, mark = self.board, object()
         for model in models:
-            if self.recalled or any(rival in board.outcomes for rival in rivals):
+            if self.recalled or board.has_any(rivals):
                 return
             if self.claims.setdefault(model, mark) is mark:
                 checkpoint()
@@ -82,7 +86,7 @@ class _Scouts:
         self._score(self.board.unscored(following, near=rivals), rivals)
         if not rivals:
             return following
-        return step if len(self.board.unscored(step)) < len(rivals) else None
+        return step if self.board.has_any(rivals) else None
 
     def explore(self, start: Step) -> None:
         """One thread's part. When one has to stop, all do, and `walk` sends them out again."""
