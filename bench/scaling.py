@@ -10,8 +10,8 @@ import numpy as np
 
 import robstat as rs
 import workloads
-from robstat._support.dataset import read_dataset
-from robstat._support.design import build_design
+from robstat._engine.design import build_design
+from robstat._input.reading import read_dataset
 from tools import duration, header, peak_bytes, row, seconds, size, times
 
 

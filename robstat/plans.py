@@ -6,14 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from robstat._input.containers import common_index, index_of
+from robstat._input.dataset import Dataset
+from robstat._input.labels import Labels, as_labels
 from robstat._kernels import fitting
 from robstat._kernels.specs import aligned_rows, padded_length
-from robstat._support.containers import as_labels, check_paired, is_pandas
-from robstat._support.dataset import Dataset
-from robstat._support.lazy import cached_property
-from robstat._support.options import check_count
-from robstat._support.reports import read_only
-from robstat._support.types import Data, Floats, Indices
+from robstat._util.lazy import cached_property
+from robstat._util.options import check_count
+from robstat._util.reports import read_only
+from robstat._util.types import Data, Floats, Indices
 from robstat.regression.fit import RegressionFit, require_fit
 
 __all__ = [
@@ -110,15 +111,16 @@ class Ordinary(Plan):
 @dataclass(frozen=True, eq=False, repr=False)
 class _Labelled(Plan):
     labels: Data
-    _indexed: Data = field(default=None, init=False)
+    _given: Labels = field(init=False)
 
     def __post_init__(self) -> None:
-        if is_pandas(self.labels):
-            object.__setattr__(self, "_indexed", self.labels.copy())
-        object.__setattr__(self, "labels", read_only(as_labels(self.labels, "labels")))
+        given = self.labels if isinstance(self.labels, Labels) else as_labels(self.labels, "labels")
+        object.__setattr__(self, "_given", given)
+        object.__setattr__(self, "labels", read_only(given.codes))
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({len(self._sizes)} groups of {len(self.labels)} rows in all)"
+        count = len(self._given.levels)
+        return f"{type(self).__name__}({count} groups of {len(self.labels)} rows in all)"
 
     @cached_property
     def _order(self) -> Indices:
@@ -139,12 +141,13 @@ class _Labelled(Plan):
                 f"The plan has {len(self.labels)} labels, but the data has {n} rows; their "
                 "lengths must be equal."
             )
+        self._given.require_complete("The plan")
 
     def _check_index(self, sample: Data) -> None:
-        check_paired({"data": len(sample)}, {"data": sample, "the plan's labels": self._indexed})
+        common_index({"data": index_of(sample, "data"), "the plan's labels": self._given.index})
 
     def _for_fit(self, data: Dataset) -> Self:
-        return type(self)(data.align(self.labels, self._indexed, "The plan"))
+        return type(self)(data.align(self._given, "The plan"))
 
 
 class Stratified(_Labelled):
@@ -195,7 +198,7 @@ class Stratified(_Labelled):
         """
         regular = require_fit(fit).n_obs - len(fit.outliers)
         n_strata = min(check_count("n_strata", n_strata), max(regular // 2, 1))
-        ranks = np.argsort(np.argsort(np.abs(fit.residuals), kind="stable"))
+        ranks = np.argsort(np.argsort(np.abs(fit._standardized_residuals), kind="stable"))
         return cls(np.minimum(ranks * n_strata // max(regular, 1), n_strata))
 
     def _check(self, n: int) -> None:

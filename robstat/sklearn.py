@@ -6,12 +6,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from robstat._support.alerts import warn
-from robstat._support.containers import Names, as_vector, check_paired, default_names
-from robstat._support.dataset import Dataset, read_dataset
-from robstat._support.extras import require
-from robstat._support.options import listing
-from robstat._support.types import Data, Flags, Floats, Rng
+from robstat._input.containers import (
+    Names,
+    as_vector,
+    check_paired,
+    common_index,
+    default_names,
+    dense,
+    index_of,
+)
+from robstat._input.dataset import Dataset
+from robstat._input.reading import read_dataset
+from robstat._util.alerts import warn
+from robstat._util.extras import require
+from robstat._util.options import check_choice, listing
+from robstat._util.types import Data, Flags, Floats, Rng
 from robstat.criteria._reference import ExactFitError
 from robstat.exceptions import ExactFitWarning, InputWarning
 from robstat.losses import Loss
@@ -23,6 +32,7 @@ from robstat.regression.ls import fit_ls
 from robstat.regression.m import Start, fit_m
 from robstat.regression.mm import fit_mm
 from robstat.regression.trimmed import fit_lts
+from robstat.selection._keywords import check_keywords
 from robstat.selection.subsets import select_model
 
 require("sklearn", "sklearn", "robstat.sklearn")
@@ -36,7 +46,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 __all__ = ["LTSRegressor", "MMRegressor", "MRegressor", "RobustSelector", "trimmed_error_scorer"]
 
-_OF_THE_DATA = ("intercept", "weights", "clusters")
+_OF_THE_DATA = ("intercept", "weights", "clusters", "collinear", "offset", "precision_weights")
 
 
 def _rng(random_state: Any) -> Rng:
@@ -47,9 +57,24 @@ def _rng(random_state: Any) -> Rng:
     return int(check_random_state(random_state).randint(2**31 - 1))
 
 
-def _validated(estimator: Any, X: Data, y: Data) -> tuple[Floats, Floats, Names]:
-    X, y = validate_data(estimator, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+def _validated(estimator: Any, X: Data, y: Data) -> tuple[Floats, Data, Names]:
+    """The predictors as an array, the response on their pandas index if any, and their names."""
+    index = index_of(X, "X")
+    X, y = validate_data(
+        estimator, dense(X, "X"), y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
+    )
+    if index is not None:
+        y = require("pandas", "pandas", "An index").Series(y, index)
     return X, y, tuple(getattr(estimator, "feature_names_in_", default_names(X.shape[1])))
+
+
+def _warn_of_redundant(n_rows: int, names: Iterable[str]) -> None:
+    message = (
+        f"The {n_rows} rows cannot determine the coefficients of {listing(names)} beside the "
+        "others, so they are set to 0. Drop redundant columns, select fewer, or pass "
+        "collinear='drop' to accept this."
+    )
+    warn(InputWarning(message))
 
 
 def _has_at_most(data: Dataset, count: int) -> bool:
@@ -59,24 +84,43 @@ def _has_at_most(data: Dataset, count: int) -> bool:
     return len(np.unique(np.column_stack([data.X, data.y]), axis=0)) <= count
 
 
-class _Regressor(RegressorMixin, BaseEstimator):
-    fit_intercept: bool
+class _TakesSparse(BaseEstimator):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
-    def _fit(self, X: Data, y: Floats, **options: Any) -> RegressionFit:
+
+class _Regressor(RegressorMixin, _TakesSparse):
+    fit_intercept: bool
+    collinear: str
+
+    def _fit(self, X: Data, y: Data, **options: Any) -> RegressionFit:
         raise NotImplementedError
 
-    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: Data,
+        sample_weight: Data = None,
+        *,
+        offset: Data = None,
+        precision_weights: Data = None,
+    ) -> Self:
         """Fit the model.
 
-        Pipelines often make redundant columns, as one-hot encoding does. So a column that earlier
-        ones determine, or that there are too few rows for, gets coefficient 0 and a warning.
+        Pipelines often make redundant columns, as one-hot encoding does. So by default a column
+        that earlier ones determine, or that there are too few rows for, gets coefficient 0 and a
+        warning.
 
         Parameters
         ----------
         X, y : array_like
-            The predictors and the response.
+            The predictors and the response. A sparse `X` is made dense, up to 2**27 cells.
         sample_weight : array_like, optional
             Frequencies: 2 is the row twice and 0 is no row.
+        offset, precision_weights : array_like, optional
+            As for `~robstat.fit_mm`.
 
         Returns
         -------
@@ -89,23 +133,26 @@ class _Regressor(RegressorMixin, BaseEstimator):
             sample_weight = as_vector(given, "sample_weight")
             if not sample_weight.any():
                 raise ValueError("Every sample_weight is zero, so there are no rows to fit.")
-        data = read_dataset(X, y, self.fit_intercept, sample_weight)
+        check_choice("collinear", self.collinear, ("warn", "drop", "raise"))
+        options = {
+            "intercept": self.fit_intercept,
+            "weights": sample_weight,
+            "offset": offset,
+            "precision_weights": precision_weights,
+        }
+        data = read_dataset(X, y, **options)
         if data.n <= data.p < data.n_rows:  # The weights are at fault, and no column is.
             data.check_size()
-        kept = independent_design(data)[1]
-        if len(kept) < len(names):
-            message = (
-                f"The {data.n_rows} rows cannot determine the coefficients of "
-                f"{listing(np.delete(names, kept).tolist())} beside the others, so they are set to "
-                "0. Drop redundant columns, or select fewer."
-            )
-            warn(InputWarning(message))
+        kept = list(range(len(names))) if self.collinear == "raise" else independent_design(data)[1]
+        self.dropped_ = tuple(np.delete(names, kept).tolist())
+        if self.dropped_ and self.collinear == "warn":
+            _warn_of_redundant(data.n_rows, self.dropped_)
         columns = {names[j]: X[:, j] for j in kept} or None
         # A fit through every row is the best under any loss, but a search may stop at one that is
         # exact on just enough of them.
         saturated = len(kept) < len(names) and _has_at_most(data, len(kept) + data.intercept)
         fit = fit_ls if saturated else self._fit
-        self.result_ = fit(columns, y, intercept=self.fit_intercept, weights=sample_weight)
+        self.result_ = fit(columns, y, **options)
         self._kept = kept
         self.coef_ = np.zeros(len(names))
         self.coef_[kept] = self.result_.coef[data.intercept :]
@@ -113,15 +160,18 @@ class _Regressor(RegressorMixin, BaseEstimator):
         self.scale_ = self.result_.scale
         self.n_iter_ = max(self.result_.n_iter, 1)  # scikit-learn counts the first solve.
         self.outliers_ = np.isin(np.arange(len(y)), self.result_.outliers)
+        self.outlier_labels_ = self.result_.outlier_labels
         return self
 
-    def predict(self, X: Data) -> Floats:
+    def predict(self, X: Data, *, offset: Data = None) -> Floats:
         """Predict the response.
 
         Parameters
         ----------
         X : array_like
             New rows.
+        offset : array_like, optional
+            Their offsets, if `fit` was given any.
 
         Returns
         -------
@@ -129,8 +179,9 @@ class _Regressor(RegressorMixin, BaseEstimator):
             One prediction for each row.
         """
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        return self.result_.predict(X[:, self._kept])
+        common_index({"X": index_of(X, "X"), "offset": index_of(offset, "offset")})
+        X = validate_data(self, dense(X, "X"), dtype=np.float64, reset=False)
+        return self.result_.predict(X[:, self._kept], offset=offset)
 
 
 class MMRegressor(_Regressor):
@@ -142,6 +193,8 @@ class MMRegressor(_Regressor):
         As for `~robstat.fit_mm`.
     fit_intercept : bool
         Whether to add an intercept.
+    collinear : {"warn", "drop", "raise"}
+        Whether a redundant column gets coefficient 0 with a warning, or without one, or is refused.
     random_state : int, RandomState or None
         Seeds the search.
     n_jobs : int, optional
@@ -155,6 +208,10 @@ class MMRegressor(_Regressor):
         The intercept, and the scale of the errors.
     outliers_ : ndarray of bool
         The training rows whose residual exceeds 2.5 scales.
+    outlier_labels_ : ndarray
+        Their index labels, or else their positions.
+    dropped_ : tuple of str
+        The redundant columns.
     n_iter_ : int
         The steps taken in the last stage.
     result_ : RegressionFit
@@ -175,6 +232,7 @@ class MMRegressor(_Regressor):
         breakdown: float = 0.5,
         scale_loss: str | Loss | None = None,
         fit_intercept: bool = True,
+        collinear: str = "warn",
         n_starts: int = 500,
         max_iter: int = MAX_ITER,
         tol: float = TOL,
@@ -186,13 +244,14 @@ class MMRegressor(_Regressor):
         self.breakdown = breakdown
         self.scale_loss = scale_loss
         self.fit_intercept = fit_intercept
+        self.collinear = collinear
         self.n_starts = n_starts
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _fit(self, X: Data, y: Floats, **options: Any) -> RegressionFit:
+    def _fit(self, X: Data, y: Data, **options: Any) -> RegressionFit:
         return fit_mm(X, y, **options, **_keywords(self))
 
 
@@ -203,8 +262,8 @@ class MRegressor(_Regressor):
     ----------
     loss, efficiency, scale, start, max_iter, tol
         As for `~robstat.fit_m`.
-    fit_intercept : bool
-        Whether to add an intercept.
+    fit_intercept, collinear
+        As for `MMRegressor`.
 
     Examples
     --------
@@ -221,6 +280,7 @@ class MRegressor(_Regressor):
         scale: float | None = None,
         start: Start = None,
         fit_intercept: bool = True,
+        collinear: str = "warn",
         max_iter: int = MAX_ITER,
         tol: float = TOL,
     ) -> None:
@@ -229,10 +289,11 @@ class MRegressor(_Regressor):
         self.scale = scale
         self.start = start
         self.fit_intercept = fit_intercept
+        self.collinear = collinear
         self.max_iter = max_iter
         self.tol = tol
 
-    def _fit(self, X: Data, y: Floats, **options: Any) -> RegressionFit:
+    def _fit(self, X: Data, y: Data, **options: Any) -> RegressionFit:
         return fit_m(X, y, **options, **_keywords(self))
 
 
@@ -243,7 +304,7 @@ class LTSRegressor(_Regressor):
     ----------
     h, n_starts
         As for `~robstat.fit_lts`.
-    fit_intercept, random_state, n_jobs
+    fit_intercept, collinear, random_state, n_jobs
         As for `MMRegressor`.
 
     Examples
@@ -258,21 +319,23 @@ class LTSRegressor(_Regressor):
         *,
         h: int | None = None,
         fit_intercept: bool = True,
+        collinear: str = "warn",
         n_starts: int = 500,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.h = h
         self.fit_intercept = fit_intercept
+        self.collinear = collinear
         self.n_starts = n_starts
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _fit(self, X: Data, y: Floats, **options: Any) -> RegressionFit:
+    def _fit(self, X: Data, y: Data, **options: Any) -> RegressionFit:
         return fit_lts(X, y, **options, **_keywords(self))
 
 
-class RobustSelector(SelectorMixin, BaseEstimator):
+class RobustSelector(SelectorMixin, _TakesSparse):
     """`~robstat.select_model` as a scikit-learn feature selector.
 
     Parameters
@@ -323,16 +386,19 @@ class RobustSelector(SelectorMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Data, y: Data) -> Self:
+    def fit(self, X: Data, y: Data, *, offset: Data = None, precision_weights: Data = None) -> Self:
         """Choose the features.
 
         If ties in `y` make a robust fit exact, no robust criterion is defined. The choice then
-        falls to BIC, with a warning, so that one such fold does not end a grid search.
+        falls to BIC, with a warning, so that one such fold does not end a grid search. Redundant
+        columns are dropped from each model, unless ``collinear`` in `fit_options` says otherwise.
 
         Parameters
         ----------
         X, y : array_like
-            The predictors and the response.
+            The predictors and the response. A sparse `X` is made dense, up to 2**27 cells.
+        offset, precision_weights : array_like, optional
+            As for `~robstat.fit_mm`.
 
         Returns
         -------
@@ -341,11 +407,15 @@ class RobustSelector(SelectorMixin, BaseEstimator):
         """
         X, y, names = _validated(self, X, y)
         columns, keywords = dict(zip(names, X.T, strict=True)), _keywords(self)
+        by_row = {"offset": offset, "precision_weights": precision_weights}
+        options = {"collinear": "drop"} | {k: v for k, v in by_row.items() if v is not None}
+        options |= check_keywords("fit_options", self.fit_options, fit_mm)
+        keywords["fit_options"] = options
         try:
             self.result_ = select_model(columns, y, **keywords)
         except ExactFitError as error:
             warn(ExactFitWarning(f"{error} The features are chosen by BIC, which is not robust."))
-            shared = {k: v for k, v in (self.fit_options or {}).items() if k in _OF_THE_DATA}
+            shared = {k: v for k, v in options.items() if k in _OF_THE_DATA}
             keywords |= {"criterion": "bic", "options": None, "fit_options": shared}
             self.result_ = select_model(columns, y, **keywords)
         self.support_ = np.isin(np.arange(len(names)), self.result_.indices)
@@ -366,6 +436,7 @@ def _keywords(estimator: Any) -> dict[str, Any]:
     """An estimator's parameters under robstat's names."""
     keywords: dict[str, Any] = estimator.get_params(deep=False)
     keywords.pop("fit_intercept", None)
+    keywords.pop("collinear", None)
     if "random_state" in keywords:
         keywords["rng"] = _rng(keywords.pop("random_state"))
         keywords["workers"] = effective_n_jobs(keywords.pop("n_jobs"))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from robstat._support.docstrings import shared_docs
+from robstat._util.docstrings import shared_docs
 from robstat.criteria._reference import Reference, against
 from robstat.regression._solution import Solution
 from robstat.regression.fit import RegressionFit, require_fit
@@ -40,7 +40,10 @@ def _deviance(solution: Solution) -> float:
     n, _, root = _parts(solution)
     if root == 0:
         raise ValueError("An exact fit has no likelihood: its scale is 0.")
-    return n * (math.log(2 * math.pi / n) + 2 * math.log(root) + 1)
+    design, log_precision = solution.design, 0.0
+    if design.data.precision is not None:
+        log_precision = float(design.freq[: design.data.n_rows] @ np.log(design.data.precision))
+    return n * (math.log(2 * math.pi / n) + 2 * math.log(root) + 1) - log_precision
 
 
 def akaike(solution: Solution) -> float:
@@ -57,11 +60,10 @@ def classical_r2(solution: Solution) -> float:
     """See `adjusted_r2`."""
     n, p, root = _parts(solution)
     design = solution.design
-    y, intercept = design.columns[-1], design.data.intercept
-    total = float(design.freq @ np.square(y - intercept * (design.freq @ y) / n))
+    total = float(design.freq @ np.square(design.columns[-1] - design.null_fit(design.freq)))
     if total == 0:
         raise ValueError("The response is constant, so its scale is 0 and there is no R².")
-    return 1 - (root / design.y_unit) ** 2 / total * (n - intercept) / (n - p)
+    return 1 - (root / design.y_unit) ** 2 / total * (n - design.data.intercept) / (n - p)
 
 
 def fpe(fit: RegressionFit) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from robstat._support.types import Floats
+from robstat._util.types import Floats
 from robstat.regression._solution import Solution
 from robstat.regression._submodels import at_scale, check_same_rows, require_smooth
 from robstat.regression.fit import RegressionFit, require_fit, require_scale

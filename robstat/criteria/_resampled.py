@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robstat._input.dataset import Dataset
 from robstat._kernels.specs import aligned_rows, padded_length
-from robstat._support.dataset import Dataset
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_count, check_memory, check_number
-from robstat._support.seeds import draw_seed
-from robstat._support.types import Floats, Rng
-from robstat._support.workers import SERIAL, Team, checkpoint, spans
+from robstat._parallel.workers import SERIAL, Team, checkpoint, spans
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_count, check_memory, check_number
+from robstat._util.seeds import draw_seed
+from robstat._util.types import Floats, Rng
 from robstat.criteria._reference import Reference, against
 from robstat.plans import MOutOfN
 from robstat.regression._solution import Solution

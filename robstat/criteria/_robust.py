@@ -1,8 +1,8 @@
 """Robust criteria that need no resampling."""
 
-from robstat._support.design import Design, build_design
-from robstat._support.docstrings import shared_docs
-from robstat._support.workers import SERIAL
+from robstat._engine.design import Design, build_design
+from robstat._parallel.workers import SERIAL
+from robstat._util.docstrings import shared_docs
 from robstat.criteria._reference import ExactFitError, Reference, against
 from robstat.descriptive.scale import solve_m_scale
 from robstat.regression._solution import Estimator, Solution

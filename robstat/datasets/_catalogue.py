@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from robstat._support.extras import require
-from robstat._support.options import check_choice
-from robstat._support.types import Floats
+from robstat._util.extras import require
+from robstat._util.options import check_choice
+from robstat._util.types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,10 @@ import numpy as np
 
 from robstat._kernels import fitting
 from robstat._kernels.specs import aligned_rows, padded, padded_length
-from robstat._support.design import LIMIT
-from robstat._support.options import check_choice
-from robstat._support.standardize import middle
-from robstat._support.types import Flags, Floats, Indices
-from robstat._support.workers import checkpoint, spans
+from robstat._parallel.workers import checkpoint, spans
+from robstat._util.options import check_choice
+from robstat._util.order import middle
+from robstat._util.types import LIMIT, Flags, Floats, Indices
 from robstat.descriptive.scale import MAD_FACTOR
 
 METHODS = {

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from robstat._support.order import median
-from robstat._support.types import Floats
-from robstat._support.workers import checkpoint
+from robstat._parallel.workers import checkpoint
+from robstat._util.order import median
+from robstat._util.types import Floats
 from robstat.descriptive.scale import tau_estimates
 
 _KEPT_SHARE = 0.9

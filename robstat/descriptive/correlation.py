@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support import containers
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_flag, check_memory, listing, omits_missing
-from robstat._support.types import Data, NanPolicy
+from robstat._input import containers
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_flag, check_memory, listing, omits_missing
+from robstat._util.types import Data, NanPolicy
 from robstat.descriptive._correlations import Correlations, positive_definite_form
 
 __all__ = ["correlation"]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_positive, check_trim
-from robstat._support.order import median, trimmed_mean
-from robstat._support.types import Data, Floats, NanPolicy
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_positive, check_trim
+from robstat._util.order import median, trimmed_mean
+from robstat._util.types import Data, Floats, NanPolicy
 from robstat.descriptive._axis import along_axis
 from robstat.descriptive.scale import MAD_FACTOR, raw_mad
 from robstat.losses import Absolute, Loss

@@ -8,10 +8,10 @@ import numpy as np
 
 from robstat._kernels import fitting, pairwise
 from robstat._kernels.specs import padded
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_flag, check_number
-from robstat._support.order import median
-from robstat._support.types import Data, Floats, NanPolicy
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_choice, check_flag, check_number
+from robstat._util.order import median
+from robstat._util.types import Data, Floats, NanPolicy
 from robstat.descriptive._axis import along_axis
 from robstat.losses import Loss
 from robstat.losses._lookup import bounded_loss, compiled

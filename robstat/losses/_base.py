@@ -11,9 +11,9 @@ import scipy
 from numpy.typing import ArrayLike
 
 from robstat._kernels.specs import LossSpec
-from robstat._support.lazy import cached_property
-from robstat._support.options import check_number
-from robstat._support.types import Floats
+from robstat._util.lazy import cached_property
+from robstat._util.options import check_number
+from robstat._util.types import Floats
 
 _SMALLEST_CONSTANT, _LARGEST_CONSTANT = 1e-3, 1e3
 

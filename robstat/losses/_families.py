@@ -6,12 +6,12 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robstat._input.containers import as_floats
 from robstat._kernels import fitting
 from robstat._kernels.specs import LossSpec, padded
-from robstat._support.containers import as_floats
-from robstat._support.lazy import cached_property
-from robstat._support.options import check_positive
-from robstat._support.types import Floats
+from robstat._util.lazy import cached_property
+from robstat._util.options import check_positive
+from robstat._util.types import Floats
 from robstat.losses._base import Loss
 
 _METHODS = ("rho", "psi", "dpsi", "weight")

@@ -1,7 +1,7 @@
 """From the ``loss`` argument of a function to a loss object."""
 
 from robstat._kernels.specs import LossSpec
-from robstat._support.options import check_choice, check_number
+from robstat._util.options import check_choice, check_number
 from robstat.losses._base import Loss
 from robstat.losses._families import (
     LQQ,

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from robstat._support.extras import require
-from robstat._support.options import check_choice, check_count, listing
+from robstat._util.extras import require
+from robstat._util.options import check_choice, check_count, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robstat._support.options import check_count
-from robstat._support.types import Floats
+from robstat._input.labels import row_labels, row_texts
+from robstat._util.options import check_count
+from robstat._util.types import Floats
 from robstat.plot._canvas import Axes, Panels, draw_panels
-from robstat.plot._style import COLORS, GUIDE, legend, points
+from robstat.plot._style import COLORS, GUIDE, legend, points, text
 from robstat.regression.diagnostics import KINDS, Diagnosis, diagnose
 from robstat.regression.fit import RegressionFit
 
@@ -46,7 +47,7 @@ class _Painter:
         ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
 
     def _label_outliers(self, ax: Axes) -> None:
-        """Number the worst outliers. Rows too close to tell apart share one label."""
+        """Name the worst outliers. Rows too close to tell apart share one label."""
         diagnosis, y = self.diagnosis, self.residuals
         outliers = np.flatnonzero(np.abs(diagnosis.standardized_residuals) > diagnosis.cutoff)
         ax.margins(0.1)
@@ -60,7 +61,7 @@ class _Painter:
         for i, rows in groups.items():
             side = -1 if ax.transLimits.transform(spots[i])[0] > 0.5 else 1
             ax.annotate(
-                _ranges(rows),
+                text(_row_list(self.fit._data.source.index, rows)),
                 tuple(spots[i]),
                 xytext=(7 * side, 4),
                 textcoords="offset points",
@@ -94,12 +95,17 @@ class _Painter:
         ax.set_ylim(-0.05 * top, 1.05 * top)
 
 
-def _ranges(rows: list[int]) -> str:
-    """Row numbers with runs shortened, as in ``0–4, 7``."""
+def _row_list(index: Any, rows: list[int]) -> str:
+    """Labels, a few to a line. Runs of whole numbers are shortened, as in ``0–4, 7``."""
     ordered = np.sort(rows)
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    words = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
-    return ",\n".join(", ".join(words[k : k + 4]) for k in range(0, len(words), 4))
+    labels = row_labels(index, ordered)
+    if labels.dtype.kind in "iu":
+        runs = np.split(labels, np.flatnonzero(np.diff(labels) != 1) + 1)
+        words = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    else:
+        words = row_texts(index, ordered)
+    each = min(max(24 // max(map(len, words)), 1), 4)
+    return ",\n".join(", ".join(words[k : k + each]) for k in range(0, len(words), each))
 
 
 def diagnostics(
@@ -125,7 +131,7 @@ def diagnostics(
     cutoff, level : float
         As for `~robstat.diagnose`.
     n_labels : int
-        How many of the worst outliers get their row number.
+        How many of the worst outliers get their index label or row number.
     ax : Axes or sequence of Axes, optional
         One for the outlier map or for `panel`, or four. By default, a new figure.
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from robstat._support.dataset import Dataset
-from robstat._support.options import listing
-from robstat._support.types import Floats
+from robstat._input.dataset import Dataset
+from robstat._util.options import listing
+from robstat._util.types import Floats
 from robstat.plot._canvas import Axes, named, one_axes, position
 from robstat.plot._style import legend, line, points, text
 from robstat.regression.fit import RegressionFit
@@ -20,7 +20,7 @@ def _curve(fit: RegressionFit, name: str | None, x: Floats) -> tuple[Floats, Flo
         j = data.predictors.index(name)
         if _is_curve_in(data, j):
             order = np.argsort(data.X[:, j])
-            return data.X[order, j], fit.fitted[order]
+            return data.X[order, j], fit._solution.predict(data.X[order])
         rows[:, j] = ends
     return ends, fit._solution.predict(rows)
 
@@ -81,9 +81,10 @@ def fits(
         j = position(predictor, data.predictors, "predictor")
         name, x = data.predictors[j], data.X[:, j]
     ax = one_axes(ax)
-    points(ax, x, data.y, markerfacecolor="none")
+    points(ax, x, data.target, markerfacecolor="none")
     for k, (label, fit) in enumerate(models.items()):
         ax.plot(*_curve(fit, name, x), label=text(label or fit.method), linewidth=2, **line(k))
-    ax.set(xlabel=text(name or "Row"), ylabel=text(data.response))
+    response = data.source.response + " less the offset" * (data.offset is not None)
+    ax.set(xlabel=text(name or "Row"), ylabel=text(response))
     legend(ax)
     return ax

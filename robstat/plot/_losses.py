@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.options import check_positive
+from robstat._util.options import check_positive
 from robstat.losses import Absolute, Loss
 from robstat.losses._lookup import efficient_loss
 from robstat.plot._canvas import Axes, Panels, draw_panels

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.options import check_number, listing
+from robstat._util.options import check_number, listing
 from robstat.plot._canvas import Axes, Panels, draw_panels, named
 from robstat.plot._style import COLORS, legend, marked_line, text
 from robstat.prediction.comparison import ModelComparison

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robstat._support.options import check_level
-from robstat._support.types import Floats
+from robstat._util.options import check_level
+from robstat._util.types import Floats
 from robstat.plot._canvas import Axes, Panels, draw_panels, position, typed
 from robstat.plot._style import GUIDE, legend, line, marked_line, text
 from robstat.resampling.jackknife import JackknifeResult
@@ -92,6 +92,10 @@ def bootstrap(
     label = f"{100 * level:g}% {'BCa' if method == 'bca' else method} interval"
 
     def draw(j: int, ax: Axes) -> None:
+        if np.isnan(np.ravel(result.estimate)[j]):
+            ax.text(0.5, 0.5, "Dropped as collinear", ha="center", transform=ax.transAxes)
+            ax.set(xlabel=text(names[j]), xticks=[], yticks=[])
+            return
         _histogram(ax, values.reshape(len(values), -1)[:, j])
         ax.axvline(np.ravel(result.estimate)[j], label="Estimate", **line(0))
         ax.axvline(intervals[j, 0], label=label, **line(1))
@@ -138,6 +142,10 @@ def tuning(
     ['SD', 'MAD', 'Best: 1']
     """
     j = position(coef, typed(profile, TuningProfile, "profile").names, "coef")
+    if np.isnan(profile.coef[0, j]):
+        raise ValueError(
+            f"{profile.names[j]!r} was dropped as collinear. Choose another with coef."
+        )
     order, name = np.argsort(profile.constants), text(profile.names[j])
 
     def draw(curves: dict[str, Floats], ylabel: str, ax: Axes) -> None:

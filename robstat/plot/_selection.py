@@ -4,7 +4,7 @@ from textwrap import fill
 
 import numpy as np
 
-from robstat._support.options import check_count
+from robstat._util.options import check_count
 from robstat.plot._canvas import Axes, one_axes, typed
 from robstat.plot._style import (
     COLORS,

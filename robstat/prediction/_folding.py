@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.order import standard_error
-from robstat._support.types import Floats, Indices
-from robstat._support.workers import Team, spans
+from robstat._parallel.workers import Team, spans
+from robstat._util.order import standard_error
+from robstat._util.types import Floats, Indices
 from robstat.prediction._learners import FastLearner, Learner
 from robstat.prediction._score import Score, gap
 from robstat.prediction._splits import Scheme, Split

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support import containers
-from robstat._support.dataset import Dataset
-from robstat._support.extras import require
-from robstat._support.lazy import cached_property
-from robstat._support.types import Data, Floats, Indices
-from robstat._support.workers import checkpoint
+from robstat._input import containers
+from robstat._input.dataset import Dataset, Source
+from robstat._input.labels import Labels, as_labels
+from robstat._parallel.workers import checkpoint
+from robstat._util.extras import require
+from robstat._util.lazy import cached_property
+from robstat._util.types import Data, Floats, Indices
 from robstat.prediction._fast_folds import FastFolds
 from robstat.prediction._score import share_rejected_by
-from robstat.prediction._splits import Rows, Split
+from robstat.prediction._splits import Rows, Scheme, Split
 from robstat.regression._refit import refit
 from robstat.regression._solution import Estimator, Solution
 from robstat.regression.fit import RegressionFit, require_scale
@@ -49,6 +50,10 @@ class Learner(ABC):
     @abstractmethod
     def train(self, counts: Floats) -> tuple[Predictor, bool]:
         """Fit the rows at these frequencies; also, whether they were singular."""
+
+    def for_folds(self, scheme: Scheme) -> "Learner":
+        """A learner that is honest on these folds."""
+        return self
 
     def fitted(self) -> Any:
         """The predictions of the model that was trained on every row."""
@@ -87,6 +92,7 @@ class OwnRows:
     X: Any
     y: Any
     given_y: Any
+    source: Source
     clusters: None = None
 
     @classmethod
@@ -94,19 +100,28 @@ class OwnRows:
         """Check that the rows pair up."""
         X, given = containers.own_rows(X, names[0]), containers.own_rows(y, names[1])
         lengths = dict(zip(names, (X.shape[0], len(given)), strict=True))
-        containers.check_paired(lengths, dict(zip(names, (X, given), strict=True)))
-        containers.as_labels(given, names[1])  # One column, with nothing missing.
+        index = containers.check_paired(lengths, dict(zip(names, (X, given), strict=True)))
+        as_labels(given, names[1]).require_complete(names[1])
         values = np.asarray(given).ravel()
         if len(values) == 0:
             raise ValueError(f"{names[1]} has no rows.")
         if values.dtype.kind == "f":
             containers.find_missing(values, names[1], None, omit=False)
-        return cls(X, values, given if len(given.shape) == 1 else values)
+        return cls(
+            X,
+            values,
+            given if len(given.shape) == 1 else values,
+            Source(len(values), index, names[1], False),
+        )
 
-    def align(self, codes: Indices, labels: Data, argument: str) -> Indices:
+    @property
+    def rows(self) -> Indices:
+        """Every row is in use."""
+        return np.arange(len(self.y))
+
+    def align(self, labels: Labels, argument: str) -> Labels:
         """Require one label for each row."""
-        containers.check_paired({"y": len(self.y), argument: len(codes)}, {})
-        return codes
+        return labels.for_rows(self.rows, len(self.y), self.source.index, argument, strict=True)
 
 
 def predictions_of(model: Any, X: Any) -> Any:
@@ -157,6 +172,7 @@ class RefitLearner(Learner):
     solution: Solution
     estimator: Estimator
     how = ", with full refits"
+    relearns = True  # Whether a formula's means and knots are taken from each training set.
 
     @property
     def data(self) -> Dataset:
@@ -175,15 +191,17 @@ class RefitLearner(Learner):
 
     def train(self, counts: Floats) -> tuple[Predictor, bool]:
         """Refit."""
-        plain = self.weights is None and counts.max() == 1
-        trained = refit(
-            self.estimator, self.data.take(counts > 0) if plain else self.data.reweighted(counts)
-        )
-        return lambda rows: trained.predict(self.data.X[rows]), trained.singular
+        data, plain = self.data, self.weights is None and counts.max() == 1
+        if self.relearns:
+            copies = counts.astype(np.intp) if self.weights is None else counts > 0
+            data = data.relearned(np.repeat(np.arange(data.n_rows), copies))
+        trained = refit(self.estimator, data.take(counts > 0) if plain else data.reweighted(counts))
+        offset = np.zeros(data.n_rows) if data.offset is None else data.offset
+        return lambda rows: trained.predict(data.X[rows]) + offset[rows], trained.singular
 
     def fitted(self) -> Floats:
         """The fit's own fitted values."""
-        return self.solution.predict(self.data.X)
+        return self.solution.fitted()
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +209,7 @@ class FastLearner(RefitLearner):
     """A fit whose weights stand in for the refits."""
 
     steps: int = 2
+    relearns = False
 
     @property
     def how(self) -> str:  # type: ignore[override]
@@ -209,17 +228,25 @@ class FastLearner(RefitLearner):
         """The engine for the bootstrap."""
         return FastBootstrap.of(self.solution)
 
+    def for_folds(self, scheme: Scheme) -> Learner:
+        """Refits, where the full fit's weights or transforms would give the test rows away."""
+        formula = self.data.formula
+        is_exact = self.solution.method == "LS" and not (formula and formula.learns)
+        return (
+            RefitLearner(self.solution, self.estimator)
+            if scheme.needs_refits and not is_exact
+            else self
+        )
+
     def from_residuals(self, rows: Indices | slice, residuals: Floats) -> Floats:
         """Predictions in the user's units, from working residuals."""
         design = self.solution.design
-        with np.errstate(over="ignore"):
-            return float(design.center[-1]) + design.y_unit * (design.columns[-1, rows] - residuals)
+        return design.user_fitted(design.columns[-1, rows] - residuals, rows)
 
     def _everywhere(self, betas: Floats) -> Floats:
-        design = self.solution.design
+        design, used = self.solution.design, slice(self.data.n_rows)
         with np.errstate(over="ignore"):
-            predictions: Floats = design.y_unit * (betas @ design.columns[:-1, : self.data.n_rows])
-        return predictions + float(design.center[-1])
+            return design.user_fitted(betas @ design.columns[:-1, used], used)
 
     def predict_folds(self, split: Split, everywhere: bool) -> tuple[Any, Any, int]:
         """Downdate, then reweight."""

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from robstat._support.alerts import warn
-from robstat._support.containers import as_floats
-from robstat._support.options import check_choice, check_number, check_trim
-from robstat._support.order import trimmed_mean
-from robstat._support.types import Floats
+from robstat._input.containers import as_floats
+from robstat._util.alerts import warn
+from robstat._util.options import check_choice, check_number, check_trim
+from robstat._util.order import trimmed_mean
+from robstat._util.types import Floats
 from robstat.exceptions import ResamplingWarning, TrimWarning
 from robstat.prediction.result import PredictionError
 from robstat.regression._solution import Solution

@@ -1,19 +1,26 @@
 """Which rows each fold holds out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Protocol
 
 import numpy as np
 
-from robstat._support.containers import as_labels, check_paired
-from robstat._support.options import check_count, check_memory, check_number
-from robstat._support.seeds import draw_seed, task_rng
-from robstat._support.types import Data, Flags, Indices, Rng
-from robstat._support.workers import spans
+from robstat._input.dataset import Source
+from robstat._input.labels import Labels, as_labels
+from robstat._parallel.workers import spans
+from robstat._util.options import check_count, check_memory, check_number
+from robstat._util.seeds import draw_seed, task_rng
+from robstat._util.types import Data, Flags, Indices, Rng
+from robstat.prediction._splitters import are_pairs, as_masks, takes_groups
 from robstat.resampling._samples import task_size
 
 _LEAVE_ONE_OUT = "leave-one-out cross-validation"
+
+# A fold that trains on a smaller share of the rows than this is too unlike the full fit to start
+# from its weights. Two folds of an odd number of rows stay above it.
+_LEAST_TRAINING_SHARE = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +74,15 @@ class Rows(Protocol):
     def clusters(self) -> Indices | None:
         """Codes of rows that must stay together."""
 
-    def align(self, codes: Indices, labels: Data, argument: str) -> Indices:
+    @property
+    def rows(self) -> Indices:
+        """The positions, in the user's data, of the rows in use."""
+
+    @property
+    def source(self) -> Source:
+        """What is known of the user's data."""
+
+    def align(self, labels: Labels, argument: str) -> Labels:
         """Labels for the rows in use."""
 
 
@@ -84,6 +99,7 @@ class Scheme:
     clusters: Indices | None = None
     seed: int = 0
     reuse: float = 1.0  # How often a repeat scores each of the rows that it scores.
+    needs_refits: bool = False  # Whether the full fit's weights would give the test rows away.
 
     @property
     def leaves_one_out(self) -> bool:
@@ -116,77 +132,123 @@ class Scheme:
         return Split.joined(splits)
 
 
-def _units(rows: Rows) -> tuple[int, Indices | None]:
-    if rows.clusters is None:
-        return len(rows.y), None
-    labels, codes = np.unique(rows.clusters, return_inverse=True)
-    return len(labels), codes
+def _read_groups(groups: Data, rows: Rows) -> Labels | None:
+    """The groups of the rows in use; by default, their clusters."""
+    if isinstance(groups, str):
+        raise TypeError(f"groups must hold a label for each row, as data[{groups!r}] does.")
+    if groups is not None:
+        return rows.align(as_labels(groups, "groups"), "groups")
+    return None if rows.clusters is None else as_labels(rows.clusters, "clusters")
 
 
-def _random(name: str, rows: Rows, cuts: Indices, repeats: int, rng: Rng) -> Scheme:
+def _count_units(rows: Rows, groups: Labels | None) -> int:
+    if groups is not None and len(groups.levels) < 2:
+        raise ValueError("groups must hold at least two different labels.")
+    return len(rows.y) if groups is None else len(groups.levels)
+
+
+def _random(
+    name: str, rows: Rows, groups: Labels | None, cuts: Indices, repeats: int, rng: Rng
+) -> Scheme:
     check_memory("repeats", repeats, 2)
-    clusters = _units(rows)[1]
-    name += " by cluster" * (clusters is not None) + f", {repeats:,} repeats" * (repeats > 1)
-    return Scheme(name, repeats, len(cuts) - 1, len(rows.y), (), cuts, clusters, draw_seed(rng))
+    name += " by cluster" * (groups is not None) + f", {repeats:,} repeats" * (repeats > 1)
+    units, held_out = _count_units(rows, groups), np.diff(cuts).max()
+    return Scheme(
+        name,
+        repeats,
+        len(cuts) - 1,
+        len(rows.y),
+        cuts=cuts,
+        clusters=None if groups is None else groups.codes,
+        seed=draw_seed(rng),
+        needs_refits=bool(units - held_out + 0.5 < _LEAST_TRAINING_SHARE * units),
+    )
 
 
-def _from_splitter(splitter: Any, rows: Rows) -> Scheme:
-    n, folds = len(rows.y), []
-    grouped = rows.clusters is not None and "Group" in type(splitter).__name__
-    for train, test in splitter.split(rows.X, rows.y, *[rows.clusters] * grouped):
-        held, scored = np.ones(n, bool), np.zeros(n, bool)
-        held[train], scored[test] = False, True
-        if (scored & ~held).any() or not scored.any():
-            raise ValueError("folds gave a test set that is empty or overlaps its training set.")
-        folds.append(Split(np.flatnonzero(held), np.array([0, held.sum()]), scored[held]))
-    if not folds:
-        raise ValueError("folds gave no splits.")
-    repeats = getattr(splitter, "n_repeats", 1)
+def _from_masks(name: str, masks: list[tuple[Flags, Flags]], repeats: int) -> Scheme:
+    folds = [
+        Split(np.flatnonzero(~training), np.array([0, np.sum(~training)]), tested[~training])
+        for training, tested in masks
+    ]
+    repeats = 1 if len(folds) % repeats else repeats
     each = spans(len(folds), len(folds) // repeats)
     fixed = tuple(Split.joined(folds[span.start : span.stop]) for span in each)
-    tested = fixed[0].rows[fixed[0].scored]
+    scored = fixed[0].rows[fixed[0].scored]
+    few = min(training.mean() for training, _ in masks) < _LEAST_TRAINING_SHARE
+    forecasts = all(np.flatnonzero(training)[-1] < np.argmax(tested) for training, tested in masks)
+    return Scheme(
+        name,
+        repeats,
+        len(each[0]),
+        len(masks[0][0]),
+        fixed,
+        reuse=len(scored) / len(np.unique(scored)),
+        needs_refits=bool(few or forecasts),
+    )
+
+
+def _from_splitter(splitter: Any, rows: Rows, groups: Labels | None, asked: bool) -> Scheme:
+    """The groups go to any splitter if the user ``asked`` for them, and else where they serve."""
+    labels = {}
+    if groups is not None and takes_groups(splitter):
+        labels = {"groups": groups.values}
+    elif asked:
+        raise ValueError(
+            f"{type(splitter).__name__} takes no account of groups. Use a splitter that does, such "
+            "as GroupKFold, or a number of folds."
+        )
+    masks = as_masks(splitter.split(rows.X, rows.y, **labels), rows.rows, rows.source.n_rows, True)
     name = f"cross-validation with {type(splitter).__name__}"
-    return Scheme(name, repeats, len(each[0]), n, fixed, reuse=len(tested) / len(np.unique(tested)))
+    return _from_masks(name, masks, getattr(splitter, "n_repeats", 1))
 
 
-def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng) -> Scheme:
-    """Read the ``folds`` argument. Only random folds are repeated."""
+def _from_labels(name: str, labels: Indices) -> Scheme:
+    split = Split.by_labels(labels)
+    if split.n_folds < 2:
+        raise ValueError("folds must hold at least two different labels.")
+    few = len(labels) - np.diff(split.bounds).max() + 0.5 < _LEAST_TRAINING_SHARE * len(labels)
+    return Scheme(name, 1, split.n_folds, len(labels), (split,), needs_refits=bool(few))
+
+
+def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng, groups: Data = None) -> Scheme:
+    """Read the ``folds`` and ``groups`` arguments. Only random folds are repeated."""
     check_count("repeats", repeats)
-    n = len(rows.y)
+    units = _read_groups(groups, rows)
     if isinstance(folds, str):
         if folds != "loo":
             raise ValueError(
                 f"folds must be a count, 'loo', an array of labels or a splitter; got {folds!r}."
             )
-        units, clusters = _units(rows)
-        name = _LEAVE_ONE_OUT + " by cluster" * (clusters is not None)
-        split = Split.by_labels(np.arange(n) if clusters is None else clusters)
-        return Scheme(name, 1, units, n, (split,))
+        if units is None:
+            return _from_labels(_LEAVE_ONE_OUT, np.arange(len(rows.y)))
+        _count_units(rows, units)
+        return _from_labels(f"{_LEAVE_ONE_OUT} by cluster", units.codes)
     if isinstance(folds, Real) or folds is None:
-        units = _units(rows)[0]
-        k = check_count("folds", folds, 2, units)
-        return _random(
-            f"{k}-fold cross-validation", rows, np.arange(k + 1) * units // k, repeats, rng
-        )
-    if hasattr(folds, "split"):
-        return _from_splitter(folds, rows)
-    check_paired({"y": n}, {"X": rows.X, "y": getattr(rows, "given_y", None), "folds": folds})
-    codes = rows.align(as_labels(folds, "folds"), folds, "folds")
-    split = Split.by_labels(np.unique(codes, return_inverse=True)[1])
-    if split.n_folds < 2:
-        raise ValueError("folds must hold at least two different labels.")
-    return Scheme(
-        f"cross-validation with {split.n_folds} given folds", 1, split.n_folds, n, (split,)
-    )
+        count = _count_units(rows, units)
+        k = check_count("folds", folds, 2, count)
+        cuts = np.arange(k + 1) * count // k
+        return _random(f"{k}-fold cross-validation", rows, units, cuts, repeats, rng)
+    if callable(getattr(folds, "split", None)):
+        return _from_splitter(folds, rows, units, asked=groups is not None)
+
+    if groups is not None:
+        raise ValueError("groups has no meaning beside folds that are already given. Leave it out.")
+    folds = list(folds) if isinstance(folds, Iterator | tuple) else folds
+    if isinstance(folds, list) and are_pairs(folds):
+        masks = as_masks(folds, rows.rows, rows.source.n_rows, False)
+        return _from_masks(f"cross-validation with {len(masks)} given splits", masks, 1)
+    labels = rows.align(as_labels(folds, "folds"), "folds")
+    return _from_labels(f"cross-validation with {len(labels.levels)} given folds", labels.codes)
 
 
 def holdout_scheme(test_size: float, repeats: int, rows: Rows, rng: Rng) -> Scheme:
     """One fold a repeat, of a share or a count of the rows."""
-    units = _units(rows)[0]
+    groups = _read_groups(None, rows)
+    units = _count_units(rows, groups)
     if isinstance(test_size, Integral):
         size = check_count("test_size", test_size, 1, units - 1)
     else:
         share = check_number("test_size", test_size, 0, 1)
         size = min(max(int(np.ceil(share * units - 1e-9)), 1), units - 1)
     name = f"holding out {size:,} of {units:,}"
-    return _random(name, rows, np.array([0, size]), check_count("repeats", repeats), rng)
+    return _random(name, rows, groups, np.array([0, size]), check_count("repeats", repeats), rng)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from robstat import plans
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_count, check_flag, check_memory
-from robstat._support.order import standard_error
-from robstat._support.seeds import draw_seed, task_rng
-from robstat._support.types import Data, Floats, Rng, Workers
-from robstat._support.workers import Team, spans
+from robstat._parallel.workers import Team, spans
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_choice, check_count, check_flag, check_memory
+from robstat._util.order import standard_error
+from robstat._util.seeds import draw_seed, task_rng
+from robstat._util.types import Data, Floats, Rng, Workers
 from robstat.prediction._learners import FastLearner, Learner, as_learner
 from robstat.prediction._score import ErrorFunction, Score, Trim, gap, warn_of_doubts
 from robstat.prediction.result import PredictionError

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.docstrings import shared_docs
-from robstat._support.order import standard_error
-from robstat._support.reports import Result, Table
-from robstat._support.types import Data, Floats, Rng, Workers
-from robstat._support.workers import Team
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.order import standard_error
+from robstat._util.reports import Result, Table
+from robstat._util.types import Data, Floats, Rng, Workers
 from robstat.prediction._folding import Folding
 from robstat.prediction._learners import Learner, as_learner
 from robstat.prediction._score import ErrorFunction, Score, Trim, warn_of_doubts
@@ -66,7 +66,7 @@ def _learners(models: Mapping[Any, Any], X: Data, y: Data) -> dict[Any, Learner]
         raise TypeError("models must be a dict from names to models, with at least one entry.")
     fits = [model for model in models.values() if isinstance(model, RegressionFit)]
     for fit in fits[1:]:
-        check_same_rows(fits[0]._data, fit._data, "The models")
+        check_same_rows(fits[0]._data, fit._data, "The models", precision=False)
     learners = {
         name: as_learner(model, *((None, None) if isinstance(model, RegressionFit) else (X, y)))
         for name, model in models.items()
@@ -89,6 +89,7 @@ def compare_models(
     y: Data = None,
     *,
     folds: Data = 5,
+    groups: Data = None,
     repeats: int = 100,
     trim: Trim = 0.0,
     error: ErrorFunction = "squared",
@@ -130,9 +131,12 @@ def compare_models(
     """
     score, learners = Score.of(trim, error), _learners(models, X, y)
     lead = max(learners.values(), key=lambda learner: learner.data.clusters is not None)
-    scheme = fold_scheme(folds, repeats, lead.data, rng)
+    scheme = fold_scheme(folds, repeats, lead.data, rng, groups)
     with Team(workers, progress) as team:
-        runs = [Folding(each, scheme, score, by_row=True).run(team) for each in learners.values()]
+        runs = [
+            Folding(each.for_folds(scheme), scheme, score, by_row=True).run(team)
+            for each in learners.values()
+        ]
     for (result, _), learner in zip(runs, learners.values(), strict=True):
         warn_of_doubts(result, learner.rejected)
 

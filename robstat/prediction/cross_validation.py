@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_count, check_flag
-from robstat._support.types import Data, Rng, Workers
-from robstat._support.workers import Team
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_count, check_flag
+from robstat._util.types import Data, Rng, Workers
 from robstat.prediction._folding import Folding
 from robstat.prediction._learners import as_learner
 from robstat.prediction._score import ErrorFunction, Score, Trim, warn_of_doubts
@@ -22,6 +22,7 @@ def cross_validate(
     y: Data = None,
     *,
     folds: Data = 5,
+    groups: Data = None,
     repeats: int = 1,
     steps: int = 2,
     refit: bool = False,
@@ -39,7 +40,12 @@ def cross_validate(
 
     S, M, MM and tau fits are not refitted. Each training set gets weighted least squares with
     the weights of the full fit, and then `steps` rounds of reweighting at its scale. For
-    leave-one-out past 3,000 rows those steps are linearised. Least squares is exact.
+    leave-one-out past 3,000 rows those steps are linearised. Least squares is exact. Folds that
+    train on under 45% of the rows, or only on earlier rows, are refitted: there the full fit's
+    weights would give the test rows away.
+
+    Errors are in the units of y, whatever the precision weights, so that fits with and without
+    them can be compared.
 
     Parameters
     ----------
@@ -48,7 +54,8 @@ def cross_validate(
     steps : int
         The reweighting steps of the fast path: 0, 1 or 2.
     refit : bool
-        Whether to run the whole estimator on each training set.
+        Whether to run the whole estimator on each training set, and to learn a formula's
+        transforms from it.
     adjust : bool
         Whether to correct for training on fewer rows, as R's ``cv.glm`` does: add the apparent
         error, and subtract the mean error of the folds' models on all rows.
@@ -72,9 +79,11 @@ def cross_validate(
     """
     score = Score.of(trim, error)
     learner = as_learner(model, X, y, check_flag("refit", refit), check_count("steps", steps, 0, 2))
-    scheme = fold_scheme(folds, repeats, learner.data, rng)
+    scheme = fold_scheme(folds, repeats, learner.data, rng, groups)
     with Team(workers, progress) as team:
-        result, _ = Folding(learner, scheme, score, check_flag("adjust", adjust)).run(team)
+        result, _ = Folding(
+            learner.for_folds(scheme), scheme, score, check_flag("adjust", adjust)
+        ).run(team)
     return warn_of_doubts(result, learner.rejected)
 
 
@@ -126,5 +135,5 @@ def holdout_error(
     score, learner = Score.of(trim, error), as_learner(model, X, y)
     scheme = holdout_scheme(test_size, repeats, learner.data, rng)
     with Team(workers, progress) as team:
-        result, _ = Folding(learner, scheme, score).run(team)
+        result, _ = Folding(learner.for_folds(scheme), scheme, score).run(team)
     return warn_of_doubts(result, learner.rejected)

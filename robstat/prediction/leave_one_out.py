@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from robstat._support.alerts import warn
-from robstat._support.types import Floats
-from robstat._support.workers import Team
+from robstat._parallel.workers import Team
+from robstat._util.alerts import warn
+from robstat._util.types import Floats
 from robstat.exceptions import ResamplingWarning
 from robstat.prediction._fast_folds import FastFolds
 from robstat.prediction._score import Score, Trim, share_rejected_by, warn_of_trim
@@ -49,7 +49,8 @@ def loo_residuals(fit: RegressionFit) -> Floats:
         )
         warn(ResamplingWarning(message))
     # As a change to the fit's own residuals, which are right even for values too far out to store.
-    return fit.residuals + solution.design.y_unit * (residuals - solution.residuals[: fit.n_obs])
+    change = residuals - solution.residuals[: fit.n_obs]
+    return fit.residuals + solution.design.user_residuals(change, slice(None))
 
 
 def press(fit: RegressionFit, *, trim: Trim = 0.0) -> Any:

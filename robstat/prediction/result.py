@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.reports import Result, Table
-from robstat._support.types import Floats
+from robstat._util.reports import Result, Table
+from robstat._util.types import Floats
 
 __all__ = ["PredictionError"]
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.containers import as_vector, check_paired, find_missing
-from robstat._support.docstrings import shared_docs
-from robstat._support.order import standard_error
-from robstat._support.types import Data
+from robstat._input.containers import as_vector, check_paired, find_missing
+from robstat._util.docstrings import shared_docs
+from robstat._util.order import standard_error
+from robstat._util.types import Data
 from robstat.prediction._learners import OwnRows, predictions_of
 from robstat.prediction._score import ErrorFunction, Score, Trim, rejected_share, warn_of_doubts
 from robstat.prediction.result import PredictionError
@@ -22,6 +22,7 @@ def validation_error(
     X_new: Data,
     y_new: Data,
     *,
+    offset: Data = None,
     trim: Trim = 0.0,
     error: ErrorFunction = "squared",
 ) -> PredictionError:
@@ -35,6 +36,8 @@ def validation_error(
         The model, which is not trained again.
     X_new, y_new : array_like or data frame
         The new rows.
+    offset : array_like, optional
+        Their offsets, for a fit that was given its own as values.
     $score
 
     Returns
@@ -56,15 +59,17 @@ def validation_error(
     score, rejected = Score.of(trim, error), 0.0
     apparent = np.full(len(score.levels), np.nan)
     if isinstance(fit := fitted_model, RegressionFit):
-        y, predictions = as_vector(y_new, "y_new"), fit.predict(X_new)
+        y, predictions = as_vector(y_new, "y_new"), fit.predict(X_new, offset=offset)
         check_paired({"X_new": len(predictions), "y_new": len(y)}, {"X_new": X_new, "y_new": y_new})
         if len(y) == 0:
             raise ValueError("y_new has no rows.")
         find_missing(y, "y_new", None, omit=False)
         apparent = score.mean(score.errors(fit._data.y, fit.fitted), fit._data.weights)
-        if fit.method != "LS" and not fit.exact_fit:
+        if fit.method != "LS" and not fit.exact_fit and fit._data.precision is None:
             rejected = rejected_share((y - predictions) / fit.scale, None)
     else:
+        if offset is not None:
+            raise TypeError("offset is for a RegressionFit; other models take none.")
         rows = OwnRows.of(X_new, y_new, ("X_new", "y_new"))
         y, predictions = rows.y, predictions_of(fitted_model, rows.X)
     means, influence = score.influence(score.errors(y, predictions), None)

@@ -1,33 +1,26 @@
 """From data and an estimator to the finished `RegressionFit`."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from robstat._kernels import fitting
-from robstat._support.alerts import warn
-from robstat._support.blas import serial_blas
-from robstat._support.dataset import Dataset
-from robstat._support.design import LIMIT, build_design
-from robstat._support.types import Flags, Floats, Indices
-from robstat._support.workers import SERIAL, Team, by_slices
+from robstat._engine.design import Design
+from robstat._parallel.workers import SERIAL, Team
+from robstat._util.alerts import warn
+from robstat._util.types import LIMIT, Flags, Floats, Indices
 from robstat.regression._covariance import covariance_of
 from robstat.regression._doubts import doubts_about, thinly_supported, too_few_clusters
 from robstat.regression._solution import Estimator, Solution
 from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit
 
 
-def _r_squared(solution: Solution, moments: list[tuple[float, ...]]) -> float:
-    """From what `describe_rows` returns for each chunk."""
-    masses, y_means, fit_means, within, squares = zip(*moments, strict=True)
-    mass, left, center = sum(masses), sum(squares), 0.0
-    if solution.design.data.intercept and mass > 0:
-        center = sum(w / mass * mean for w, mean in zip(masses, y_means, strict=True))
-    gaps = (mean - center for mean in fit_means)
-    explained: float = sum(within) + sum(w * gap * gap for w, gap in zip(masses, gaps, strict=True))
+def _r_squared(solution: Solution, fitted: Floats, weights: Floats) -> float:
+    """From the working fitted values and the robustness weights."""
+    mass = solution.design.freq * weights
+    gaps, residuals = fitted - solution.design.null_fit(mass), solution.residuals
+    explained, left = float((mass * gaps) @ gaps), float((mass * residuals) @ residuals)
     left *= solution.score._mean_weight / solution.score._mean_psi_t
-    return explained / (explained + left) if explained + left > 0 else float(mass > 0)
+    return explained / (explained + left) if explained + left > 0 else float(mass.any())
 
 
 class _RowValues(NamedTuple):
@@ -40,34 +33,23 @@ class _RowValues(NamedTuple):
     r2: float
 
 
-def _start_row_values(solution: Solution, team: Team) -> Callable[[], _RowValues]:
+def _row_values(solution: Solution) -> _RowValues:
     design = solution.design
-    data, length, unit = design.data, len(design.freq), design.y_unit
-    residuals, fitted, weights = (np.empty(length) for _ in range(3))
-    outlying, cutoff = np.empty(length, bool), OUTLIER_CUTOFF * (unit * solution.scale)
-    fit = design.columns, design.freq, solution.beta, solution.residuals
-
-    def fill(rows: slice) -> tuple[float, ...]:
-        weights[rows] = solution.terms(rows).weight
-        moments = fitting.describe_rows(
-            *fit, weights[rows], rows.start, design.center[-1], unit, fitted, residuals
-        )
-        np.greater(np.abs(residuals[rows]), cutoff, out=outlying[rows])
-        return moments
-
-    filled = team.start(*by_slices(fill, design.bounds.tolist()))
-
-    def finish() -> _RowValues:
-        r2, n = _r_squared(solution, filled()), data.n_rows
-        if design.finished().clipped:
-            far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
-            fitted[far] = solution.predict(data.X[far])
-            residuals[far] = data.y[far] - fitted[far]
-            outlying[far] = np.abs(residuals[far]) > cutoff
-        outliers = data.rows.compress(outlying[:n])
-        return _RowValues(residuals[:n], fitted[:n], weights[:n], outliers, r2)
-
-    return finish
+    data, used = design.data, slice(design.data.n_rows)
+    weights = solution.terms().weight.copy()
+    # The fit is not y - r, which an outlier in y would rob of its digits.
+    working = solution.beta @ design.columns[:-1]
+    fitted = design.user_fitted(working[used], used)
+    residuals = design.user_residuals(solution.residuals[used], used)
+    if design.finished().clipped:
+        far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
+        fitted[far] = solution.fitted()[far]
+        residuals[far] = data.y[far] - fitted[far]
+    sizes = np.abs(residuals if data.precision is None else residuals * np.sqrt(data.precision))
+    outliers = data.rows.compress(sizes > OUTLIER_CUTOFF * (design.y_unit * solution.scale))
+    return _RowValues(
+        residuals, fitted, weights[used], outliers, _r_squared(solution, working, weights)
+    )
 
 
 def _in_user_units(
@@ -94,19 +76,18 @@ def assemble(
     data = design.data
     # A variance of 1e400 beside a standard error of 1e200 is infinite, and rightly so.
     with np.errstate(over="ignore", invalid="ignore"):
-        row_values = _start_row_values(solution, team)
         working_cov, null_space = covariance_of(solution, covariance, team)
         cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
-        residuals, fitted, weights, outliers, r2 = row_values()
+        residuals, fitted, weights, outliers, r2 = _row_values(solution)
     thin = thinly_supported(solution, covariance)
     few_clusters = too_few_clusters(solution)
     fragile = thin | undetermined | few_clusters
     df_resid = data.n - design.p
     return RegressionFit(
-        coef=solution.coef,
-        names=data.names,
-        stderr=stderr,
-        cov=cov,
+        coef=data.with_gaps(solution.coef),
+        names=data.all_names,
+        stderr=data.with_gaps(stderr),
+        cov=data.with_gaps(data.with_gaps(cov).T).T,
         residuals=residuals,
         fitted=fitted,
         robustness_weights=weights,
@@ -124,6 +105,7 @@ def assemble(
         converged=solution.converged,
         exact_fit=solution.on_fit is not None,
         fragile=tuple([data.names[j] for j in fragile.nonzero()[0]]),
+        dropped=() if data.dropped is None else data.dropped.names,
         _solution=solution,
         _estimator=estimator,
         _covariance=covariance,
@@ -133,11 +115,10 @@ def assemble(
 
 
 def run(
-    estimator: Estimator, data: Dataset, covariance: str = "sandwich", team: Team = SERIAL
+    estimator: Estimator, design: Design, covariance: str = "sandwich", team: Team = SERIAL
 ) -> RegressionFit:
-    """Fit the data, and warn of whatever is doubtful."""
-    with serial_blas:
-        fit = assemble(estimator(build_design(data, team), team), estimator, covariance, team)
+    """Fit the design, and warn of whatever is doubtful."""
+    fit = assemble(estimator(design, team), estimator, covariance, team)
     for doubt in fit._doubts:
         warn(doubt)
     return fit

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robstat._kernels import fitting
-from robstat._support.types import Floats
+from robstat._util.types import Floats
 from robstat.regression._descent import Minimum, resolution
 from robstat.regression._influence import invert
 from robstat.regression._linear_programs import minimax_step

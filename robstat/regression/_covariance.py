@@ -4,10 +4,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from robstat._support.design import smallest_pivot
-from robstat._support.options import check_choice
-from robstat._support.types import Data, Floats
-from robstat._support.workers import Team
+from robstat._engine.design import smallest_pivot
+from robstat._parallel.workers import Team
+from robstat._util.options import check_choice
+from robstat._util.types import Data, Floats
 from robstat.regression._influence import Influence, invert, linearize, weighted_gram
 from robstat.regression._solution import Solution
 

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robstat._engine.design import DOUBLE_PIVOT, Design
 from robstat._kernels import fitting
 from robstat._kernels.specs import ObjectiveSpec, aligned
-from robstat._support.design import DOUBLE_PIVOT, Design
-from robstat._support.options import check_count, check_number
-from robstat._support.order import median
-from robstat._support.standardize import EPSILON
-from robstat._support.types import Floats
-from robstat._support.workers import SERIAL, Team, checkpoint
+from robstat._parallel.workers import SERIAL, Team, checkpoint
+from robstat._util.options import check_count, check_number
+from robstat._util.order import median
+from robstat._util.types import EPSILON, Floats
 from robstat.losses import Loss
 from robstat.regression._objective import at_fixed_scale, is_trimmed
 

@@ -2,32 +2,15 @@
 
 import numpy as np
 
-from robstat._support.options import listing
-from robstat._support.types import Flags
+from robstat._util.options import listing
+from robstat._util.types import Flags
 from robstat.exceptions import ConvergenceWarning, ExactFitWarning, FewRowsWarning, RobstatWarning
+from robstat.regression._exact_fit import describe_exact_fit
 from robstat.regression._solution import Solution
 
 # Beside a large baseline, a level of k rows has a little over k effective rows.
 _FEW_ROWS = 5
 _FEW_CLUSTERS = 10
-
-_WAY_OUT = {
-    "S": "a lower breakdown, such as breakdown=0.25",
-    "MM": "a lower breakdown, such as breakdown=0.25",
-    "tau": "a lower breakdown, such as breakdown=0.25",
-    "LTS": "a lower breakdown point, by a larger h",
-    "LMS": "a lower breakdown point, by a larger h",
-    "M": "a fixed scale",
-}
-
-
-def _exact_fit(solution: Solution, on_fit: Flags) -> ExactFitWarning:
-    way_out = _WAY_OUT.get(solution.method)
-    return ExactFitWarning(
-        f"Exact fit: {np.count_nonzero(on_fit)} of {len(on_fit)} rows lie exactly on it, so the "
-        "scale of the residuals is 0 and there are no tests. The likely cause is ties in the "
-        f"response{f'; if the other rows are not outliers, try {way_out}' if way_out else ''}."
-    )
 
 
 def thinly_supported(solution: Solution, covariance: str) -> Flags:
@@ -61,7 +44,7 @@ def doubts_about(
     names = solution.design.data.names
     doubts: list[RobstatWarning] = []
     if solution.on_fit is not None:
-        doubts.append(_exact_fit(solution, solution.on_fit))
+        doubts.append(ExactFitWarning(f"Exact fit, with no tests: {describe_exact_fit(solution)}"))
     if not solution.converged:
         message = (
             f"The {solution.method} fit did not converge; the result is its last iterate. "

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from robstat._kernels import fitting
-from robstat._support.types import Floats
-from robstat._support.workers import SERIAL, Team
+from robstat._parallel.workers import SERIAL, Team
+from robstat._util.types import Floats
 from robstat.regression._solution import Solution
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import scipy
 
+from robstat._engine.design import Design
 from robstat._kernels import fitting
-from robstat._support.design import Design
-from robstat._support.types import Flags, Floats
-from robstat._support.workers import checkpoint
+from robstat._parallel.workers import checkpoint
+from robstat._util.types import Flags, Floats
 from robstat.regression._descent import resolution
 from robstat.regression._influence import invert
 
@@ -60,8 +60,8 @@ def quantile_fit(design: Design, level: float, guess: Floats) -> Floats:
     if design.data.intercept and level != 0.5:
         weights = design.freq[:n]
         shift = np.quantile(residuals[:n], level, weights=weights, method="inverted_cdf")
-        first = np.eye(p)[0] / design.columns[0, 0]
-        guess, residuals = guess + shift * first, residuals - shift
+        guess = guess + np.eye(p)[0] * shift / np.median(design.columns[0, :n])
+        residuals = design.residuals(guess)
     costs = residuals / unit
     reach = design.quadratic_form(invert(design.equations(None, None)[:p])[0])
     closeness = np.where(used, np.abs(costs) / np.sqrt(np.maximum(reach, 1e-300)), np.inf)

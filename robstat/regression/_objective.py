@@ -1,9 +1,9 @@
 """What the high-breakdown search and the descent minimise."""
 
+from robstat._engine.design import Design
 from robstat._kernels import fitting
 from robstat._kernels.specs import LossSpec, ObjectiveSpec
-from robstat._support.design import Design
-from robstat._support.types import Floats
+from robstat._util.types import Floats
 from robstat.losses import Loss
 
 # Enums become plain integers, so that a pickle does not name the module of one vector level.

@@ -4,27 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robstat._support.collinearity import CollinearityError
-from robstat._support.dataset import Dataset
-from robstat._support.design import Design, build_design
-from robstat._support.types import Floats
-from robstat._support.workers import SERIAL
+from robstat._engine.collinearity import CollinearityError
+from robstat._engine.design import Design, build_design
+from robstat._input.dataset import Dataset
+from robstat._parallel.workers import SERIAL
+from robstat._util.types import Floats
 from robstat.regression._solution import Estimator, Solution
 
 
 def independent_design(data: Dataset) -> tuple[Design, list[int]]:
     """The design without the columns that these rows make redundant, and the columns kept."""
     columns = list(range(len(data.predictors)))
-    if data.n <= data.p or data.n_rows < data.p:
+    if not data.has_enough_rows:
         if data.n <= 1 + data.intercept:
             data.check_size()
         columns = columns[: min(data.n_rows, int(np.ceil(data.n)) - 1) - data.intercept]
-    while True:
-        whole = len(columns) == len(data.predictors)
-        try:
-            return build_design(data if whole else data.with_columns(columns)), columns
-        except CollinearityError as error:
-            columns = [j for k, j in enumerate(columns) if k not in error.redundant]
+        data = data.with_columns(columns)
+    design = build_design(data, drop=True)
+    if design.data.p < data.p:
+        assert design.data.dropped is not None
+        columns = design.data.dropped.kept
+    return design, columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Refit:
     singular: bool
 
     def predict(self, X: Floats) -> Floats:
-        """Predictions for rows that have all the original columns."""
+        """Predictions, without the offset, for rows that have all the original columns."""
         return self.solution.predict(X[:, self.columns] if self.singular else X)
 
 
@@ -48,7 +48,7 @@ def refit(estimator: Estimator, data: Dataset) -> Refit:
 
 def refit_coef(estimator: Estimator, data: Dataset) -> Floats:
     """The coefficients, or NaN if these rows cannot determine them all."""
-    if data.n > data.p and data.n_rows >= data.p:
+    if data.has_enough_rows:
         try:
             return estimator(build_design(data), SERIAL).coef
         except CollinearityError:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from robstat._engine.design import Design
 from robstat._kernels import screening
 from robstat._kernels.specs import ObjectiveSpec, Screen
-from robstat._support.design import Design
-from robstat._support.reports import read_only
-from robstat._support.types import Floats, Indices
+from robstat._util.reports import read_only
+from robstat._util.types import Floats, Indices
 
 Singles = NDArray[np.float32]
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from robstat._engine.design import Design
 from robstat._kernels import fitting
 from robstat._kernels.specs import ObjectiveSpec, Screen, Stage
-from robstat._support.design import Design
-from robstat._support.options import check_count
-from robstat._support.seeds import draw_seed, task_rng
-from robstat._support.types import Floats, Rng
-from robstat._support.workers import SERIAL, Team, spans
+from robstat._parallel.workers import SERIAL, Team, spans
+from robstat._util.options import check_count
+from robstat._util.seeds import draw_seed, task_rng
+from robstat._util.types import Floats, Rng
 from robstat.regression._descent import Minimum, Stopping, descend, resolution
 from robstat.regression._objective import on_sample
 from robstat.regression._screen import Anchor, Singles, drawing_near, screen_of, some_rows

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from robstat._engine.design import Design
 from robstat._kernels import fitting
 from robstat._kernels.specs import ObjectiveSpec
-from robstat._support.design import Design
-from robstat._support.standardize import EPSILON
-from robstat._support.types import Flags, Floats
-from robstat._support.workers import Team
+from robstat._parallel.workers import Team
+from robstat._util.types import EPSILON, Flags, Floats
 from robstat.losses import Loss
 from robstat.regression._descent import Minimum, resolution, standardized, weighted_fit
 
@@ -85,8 +84,13 @@ class Solution:
         return {"S": self, "MM": self.initial}.get(self.method)
 
     def predict(self, X: Floats) -> Floats:
-        """Predictions for checked rows of predictors."""
+        """Predictions for checked rows of predictors, without the offset."""
         return self.design.predict(self.beta, X)
+
+    def fitted(self) -> Floats:
+        """The predictions for its own rows, with the offset."""
+        data = self.design.data
+        return self.predict(data.X) + (0 if data.offset is None else data.offset)
 
     def terms(self, rows: slice = slice(None)) -> Terms:
         """The loss at the standardised residuals."""
@@ -106,9 +110,11 @@ def _zero_residuals(design: Design, beta: Floats, residuals: Floats, slack: floa
     data = design.data
     standard = np.abs(beta if design.basis is None else design.basis @ beta)
     with np.errstate(over="ignore", invalid="ignore"):
-        sizes = np.abs(data.y / design.y_unit) + _typical_size(design, beta)
+        response = np.abs(data.y) if data.offset is None else np.abs(data.y) + np.abs(data.offset)
+        sizes = response / design.unit[-1] + _typical_size(design, beta)
         for j, slope in enumerate(standard[data.intercept :]):
             sizes += np.abs(data.X[:, j]) * (slope / design.unit[j])
+        sizes *= 1 if data.row_scale is None else data.row_scale
     on_fit: Flags = np.abs(residuals[: data.n_rows]) <= slack * _ROUNDING * np.minimum(sizes, 1e90)
     return on_fit
 

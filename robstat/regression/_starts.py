@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from robstat._engine.design import Design
 from robstat._kernels import fitting
-from robstat._support.design import Design
-from robstat._support.reports import read_only
-from robstat._support.seeds import task_rng
-from robstat._support.types import Floats, Indices
-from robstat._support.workers import SERIAL, Team
+from robstat._parallel.workers import SERIAL, Team
+from robstat._util.reports import read_only
+from robstat._util.seeds import task_rng
+from robstat._util.types import Floats, Indices
 
 # Some rows, and their frequencies unless all are 1.
 Sample = tuple[Indices, Floats | None]
@@ -28,7 +28,7 @@ def deterministic_starts(design: Design, team: Team) -> Floats:
     half = max(data.n / 2, min(2 * p, (data.n + p) / 2))
     columns, freq = design.columns, design.freq
     starts, distances = np.zeros((4, p)), np.zeros((2, len(freq)))
-    fitting.distances_from(data.X, data.y, frame.median, frame.spread, distances)
+    fitting.distances_from(data.X, data.target, frame.median, frame.spread, distances)
 
     def fit(k: int) -> None:
         allowance = data.n - half if k < 2 else 0

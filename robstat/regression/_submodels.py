@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from robstat._support.dataset import Dataset
-from robstat._support.types import Floats
+from robstat._input.dataset import Dataset
+from robstat._util.types import Floats
 from robstat.losses import Loss
 from robstat.regression._descent import Stopping, m_estimate, weighted_fit
 from robstat.regression._solution import Solution
 
 
-def check_same_rows(a: Dataset, b: Dataset, names: str) -> None:
-    """Require one response, on the same rows with the same weights."""
+def check_same_rows(a: Dataset, b: Dataset, names: str, precision: bool = True) -> None:
+    """Require one response, on the same rows with the same frequencies and ``precision``."""
     first, second = [
         np.ones(data.n_rows) if data.weights is None else data.weights for data in (a, b)
     ]
@@ -20,6 +20,9 @@ def check_same_rows(a: Dataset, b: Dataset, names: str) -> None:
             f"{a.n_rows} and {b.n_rows} rows. If nan_policy='omit' dropped different rows, drop "
             "the incomplete ones beforehand."
         )
+    first, second = [np.ones(a.n_rows) if d.precision is None else d.precision for d in (a, b)]
+    if precision and not np.array_equal(first, second):
+        raise ValueError(f"{names} must be fitted with the same precision_weights.")
 
 
 def require_smooth(solution: Solution, purpose: str) -> None:

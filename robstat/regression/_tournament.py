@@ -7,7 +7,7 @@ import numpy as np
 
 from robstat._kernels import screening
 from robstat._kernels.specs import Screen, Stage, aligned
-from robstat._support.workers import Team, checkpoint, spans
+from robstat._parallel.workers import Team, checkpoint, spans
 from robstat.regression._screen import Singles
 
 BATCH = 16  # The lanes of the widest vector.

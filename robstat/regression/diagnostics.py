@@ -1,14 +1,16 @@
 """Telling vertical outliers from good and bad leverage points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from robstat._support.options import check_level, check_positive
-from robstat._support.reports import Result, Table
-from robstat._support.types import Floats, Indices
+from robstat._input.labels import row_labels, row_texts
+from robstat._util.options import check_level, check_positive
+from robstat._util.reports import Result, Table
+from robstat._util.types import Floats, Indices
 from robstat.descriptive._ogk import squared_distances
 from robstat.descriptive.scale import raw_mad
 from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit, require_fit
@@ -32,6 +34,8 @@ class Diagnosis(Result):
         ``"regular"``, ``"vertical"``, ``"good_leverage"`` or ``"bad_leverage"``.
     rows : ndarray
         The positions of the rows in your data.
+    labels : ndarray
+        Their index labels; the positions again if the data had no index.
     cutoff, distance_cutoff : float
         The limits for the absolute standardised residual and for the distance.
     """
@@ -42,22 +46,28 @@ class Diagnosis(Result):
     rows: Indices
     cutoff: float
     distance_cutoff: float
+    labels: NDArray[Any]
+    _index: Any = field(kw_only=True)
 
-    def _rows(self, rows: Indices | slice, title: str, notes: list[str]) -> Table:
+    def _rows(self, rows: Indices | slice, labels: Any, title: str, notes: list[str]) -> Table:
         columns = {
             "standardized_residual": self.standardized_residuals[rows],
             "distance": self.distances[rows],
             "kind": self.kind[rows],
         }
-        return Table(title, self.rows[rows], columns, notes, "row")
+        return Table(title, labels, columns, notes, "row")
 
     def _table(self) -> Table:
         counts = ", ".join(f"{np.count_nonzero(self.kind == kind):,} {kind}" for kind in KINDS)
         limits = f"Cut-offs: residual {self.cutoff:g}, distance {self.distance_cutoff:.3g}"
-        return self._rows(np.flatnonzero(self.kind != "regular"), "Unusual rows", [counts, limits])
+        unusual = np.flatnonzero(self.kind != "regular")
+        return self._rows(
+            unusual, row_texts(self._index, self.rows[unusual]), "Unusual rows", [counts, limits]
+        )
 
     def _frame_table(self) -> Table:
-        return self._rows(slice(None), "", [])
+        labels = self.rows if self._index is None else self._index[self.rows]
+        return self._rows(slice(None), labels, "", [])
 
 
 def diagnose(
@@ -97,17 +107,18 @@ def diagnose(
     """
     data = require_fit(fit)._data
     cutoff, level = check_positive("cutoff", cutoff), check_level(level)
-    with np.errstate(divide="ignore", over="ignore"):
-        t = np.divide(fit.residuals, fit.scale, np.zeros(fit.n_obs), where=fit.residuals != 0)
+    with np.errstate(over="ignore"):
         varied = [
             j
             for j, column in enumerate(data.X.T)
             if raw_mad(column, data.weights) > 0
             and not np.isin(column, [column.min(), column.max()]).all()
         ]
-    distances, limit = np.zeros(fit.n_obs), np.inf
+    t, distances, limit = fit._standardized_residuals, np.zeros(fit.n_obs), np.inf
     if varied:
         distances = np.sqrt(squared_distances(data.X[:, varied], data.weights))
         limit = float(np.sqrt(scipy.special.chdtri(len(varied), 1 - level)))
     kind = np.array(KINDS)[(np.abs(t) > cutoff) + 2 * (distances > limit)]
-    return Diagnosis(t, distances, kind, fit.rows, cutoff, limit)
+    index = data.source.index
+    labels = row_labels(index, fit.rows)
+    return Diagnosis(t, distances, kind, fit.rows, cutoff, limit, labels, _index=index)

@@ -2,19 +2,27 @@
 
 from dataclasses import dataclass, field
 from textwrap import wrap
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
-from robstat._support.dataset import Dataset
-from robstat._support.lazy import cached_property
-from robstat._support.options import check_choice, check_level, listing
-from robstat._support.reports import Result, Table, number, read_only, summarize
-from robstat._support.types import Data, Floats, Indices
+from robstat._input.dataset import Dataset
+from robstat._input.labels import list_rows, row_labels
+from robstat._input.new_rows import read_new_rows
+from robstat._util.extras import require
+from robstat._util.lazy import cached_property
+from robstat._util.options import check_choice, check_level, listing
+from robstat._util.reports import Result, Table, number, read_only, summarize
+from robstat._util.types import Data, Floats, Indices
 from robstat.exceptions import RobstatWarning
 from robstat.losses import Loss
+from robstat.regression._exact_fit import describe_exact_fit
 from robstat.regression._solution import Estimator, Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = ["RegressionFit"]
 
@@ -28,23 +36,26 @@ class RegressionFit(Result):
     Attributes
     ----------
     coef, stderr : ndarray
-        The coefficients, the intercept first, and their standard errors.
+        The coefficients, the intercept first, and their standard errors; NaN if `dropped`.
     names : tuple of str
         The names of the coefficients.
     cov : ndarray
         Their covariance matrix.
     residuals, fitted, robustness_weights : ndarray
-        One entry for each row used. A weight of 0 means that the row was ignored.
+        One entry for each row used. A weight of 0 means that the row was ignored. The fitted
+        values include any offset, and the residuals are in the units of y.
     rows : ndarray
         The positions, in your data, of the rows used.
     outliers : ndarray
-        The positions, in your data, of the rows whose residual exceeds 2.5 scales.
+        The positions, in your data, of the rows whose residual exceeds 2.5 scales. A residual is
+        first multiplied by the root of its precision weight.
     scale : float
-        The estimate of the errors' standard deviation.
+        The estimate of the errors' standard deviation, at a precision weight of 1.
     objective : float
         The value that the estimator minimised.
     r2, r2_adjusted : float
-        The share of variation explained, under the robustness weights.
+        The share of variation explained, under the robustness weights. Huber's loss and LAD leave
+        outliers some weight, so with 10% of them their R² can fall from 0.96 to 0.6.
     n_obs : int
         The number of rows used.
     df_resid : float
@@ -61,6 +72,8 @@ class RegressionFit(Result):
         True if so many rows lie exactly on the fit that their scale is 0.
     fragile : tuple of str
         The coefficients that rest on too few rows or clusters for their errors to be trusted.
+    dropped : tuple of str
+        The columns that ``collinear="drop"`` left out.
 
     Examples
     --------
@@ -92,6 +105,7 @@ class RegressionFit(Result):
     converged: bool
     exact_fit: bool
     fragile: tuple[str, ...]
+    dropped: tuple[str, ...]
     _solution: Solution = field(kw_only=True)
     _estimator: Estimator = field(kw_only=True)
     _covariance: str = field(kw_only=True)
@@ -101,6 +115,19 @@ class RegressionFit(Result):
     @property
     def _data(self) -> Dataset:
         return self._solution.design.data
+
+    @cached_property
+    def _standardized_residuals(self) -> Floats:
+        """Infinite for the rows off an exact fit."""
+        precision = self._data.precision
+        with np.errstate(divide="ignore", over="ignore"):
+            scaled = self.residuals if precision is None else self.residuals * np.sqrt(precision)
+            return np.divide(scaled, self.scale, np.zeros(self.n_obs), where=scaled != 0)
+
+    @cached_property
+    def outlier_labels(self) -> NDArray[Any]:
+        """The index labels of `outliers`; their positions if the data had no index."""
+        return read_only(row_labels(self._data.source.index, self.outliers))
 
     @cached_property
     def tvalues(self) -> Floats:
@@ -149,13 +176,16 @@ class RegressionFit(Result):
         """
         return self._around(self.coef, self.stderr, level)
 
-    def predict(self, X_new: Data) -> Floats:
+    def predict(self, X_new: Data, *, offset: Data = None) -> Floats:
         """Return the predictions for new rows.
 
         Parameters
         ----------
         X_new : array_like or data frame
-            The predictors, without an intercept column. Named columns are matched by name.
+            The predictors, without an intercept column. Named columns are matched by name. One row
+            may be a series or a dict.
+        offset : array_like, optional
+            The offsets of the new rows, if the fit was given its own as values.
 
         Returns
         -------
@@ -167,13 +197,17 @@ class RegressionFit(Result):
         >>> rs.fit_mm(*rs.datasets.load_xy("telef")).predict([74, 75]).round(2)
         array([2.9 , 3.01])
         """
-        return self._solution.predict(self._data.new_predictors(X_new))
+        new = read_new_rows(self._data, X_new, offset)
+        return self._solution.predict(new.X) + new.offset
 
     def predict_interval(
         self,
         X_new: Data,
         kind: Literal["observation", "mean"] = "observation",
         level: float = 0.95,
+        *,
+        offset: Data = None,
+        precision_weights: Data = None,
     ) -> Floats:
         """Return intervals for new observations, or for their means.
 
@@ -186,6 +220,11 @@ class RegressionFit(Result):
             outlier. A mean lacks the second term.
         level : float
             The confidence level.
+        offset : array_like, optional
+            As for `predict`.
+        precision_weights : array_like, optional
+            Those of the new observations, which divide ``scale**2``. If the fit took its own from
+            a column, that column of `X_new` is the default.
 
         Returns
         -------
@@ -198,19 +237,47 @@ class RegressionFit(Result):
         array([[2.43, 3.38]])
         """
         check_choice("kind", kind, ("observation", "mean"))
-        solution = self._solution
-        X = self._data.new_predictors(X_new)
-        rows = solution.design.working_rows(X)
+        solution, data = self._solution, self._data
+        new = read_new_rows(data, X_new, offset, precision_weights, kind == "observation")
+        rows = solution.design.working_rows(new.X)
         sizes = np.abs(rows).max(axis=1, initial=1.0)
         rows /= sizes[:, None]
         spread = sizes * np.sqrt(np.maximum(np.sum(rows @ self._working_cov * rows, axis=1), 0))
+        spread *= solution.design.unit[-1]
         if kind == "observation":
-            spread = np.hypot(spread, solution.scale)
-        slopes_unknown = np.isinf(self.stderr[self._data.intercept :])
-        if self._data.intercept and np.isinf(self.stderr[0]):
+            spread = np.hypot(spread, self.scale / np.sqrt(new.precision))
+        unknown = np.isinf(self.stderr[data.estimated])
+        if data.intercept and unknown[0]:
             spread[:] = np.inf
-        spread[X[:, slopes_unknown].any(axis=1)] = np.inf
-        return self._around(solution.predict(X), solution.design.y_unit * spread, level)
+        spread[new.X[:, unknown[data.intercept :]].any(axis=1)] = np.inf
+        return self._around(solution.predict(new.X) + new.offset, spread, level)
+
+    def augment(self) -> "pd.DataFrame":
+        """Return what the fit says of each row used, on the index of your data.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``fitted``, ``residual``, ``standardized_residual``, ``robustness_weight``
+            and ``outlier``. Join it to your frame, as in ``data.join(fit.augment())``.
+
+        Examples
+        --------
+        >>> phones = rs.datasets.load("telef").set_index("Year", drop=False)
+        >>> rs.fit_mm("Calls ~ Year", phones).augment().loc[[62, 63, 64], "outlier"].tolist()
+        [False, False, True]
+        """
+        pandas, index = require("pandas", "pandas", "augment()"), self._data.source.index
+        columns = {
+            "fitted": self.fitted,
+            "residual": self.residuals,
+            "standardized_residual": self._standardized_residuals,
+            "robustness_weight": self.robustness_weights,
+            "outlier": np.isin(self.rows, self.outliers),
+        }
+        labels = self.rows.copy() if index is None else index[self.rows]
+        frame: pd.DataFrame = pandas.DataFrame(columns, index=labels, copy=True)
+        return frame
 
     def summary(self) -> str:
         """Return the coefficients, their tests, the scale, R² and the outlying rows.
@@ -238,17 +305,24 @@ class RegressionFit(Result):
     def _notes(self) -> list[str]:
         data, count = self._data, len(self.outliers)
         size = f"{self.n_obs:,} rows"
-        if data.n_given > self.n_obs:
-            size += f" ({data.n_given - self.n_obs:,} left out)"
+        if data.source.n_rows > self.n_obs:
+            size += f" ({data.source.n_rows - self.n_obs:,} left out)"
         if data.weights is not None:
             size += f" of total weight {data.n:g}"
         covariance = "cluster" if data.clusters is not None else self._covariance
-        where = f", in row{'s' * (count > 1)} {listing(self.outliers, 15)}" if count else ""
+        if data.precision is not None:
+            size += ", with precision weights"
+        where = f", in row{'s' * (count > 1)} {list_rows(data.source.index, self.outliers)}"
+        outliers = f"{count or 'No'} outlier{'s' * (count != 1)} beyond {OUTLIER_CUTOFF} scales"
+        remarks = [outliers + where * bool(count)]
+        remarks += [f"Dropped as collinear: {listing(self.dropped)}"] * bool(self.dropped)
+        if self.method in ("M", "LAD") and count and not self._solution.score._redescends:
+            remarks.append("The outliers keep some weight under this loss, and lower R²")
+        remarks += [f"Warning: {doubt}" for doubt in self._doubts]
         return [
             f"Scale {number(self.scale)}, R² {self.r2:.4f}, adjusted R² {self.r2_adjusted:.4f}",
             f"{size}, {self.df_resid:,.10g} degrees of freedom, {covariance} covariance",
-            f"{count or 'No'} outlier{'s' * (count != 1)} beyond {OUTLIER_CUTOFF} scales{where}",
-            *(line for doubt in self._doubts for line in wrap(f"Warning: {doubt}", 88)),
+            *(line for remark in remarks for line in wrap(remark, 100)),
         ]
 
     def _table(self) -> Table:
@@ -256,8 +330,9 @@ class RegressionFit(Result):
         name = "Least squares" if self.method == "LS" else self.method
         loss = "" if self.method in ("LS", "LAD") or not self.loss else f", with {self.loss!r}"
         columns = {"coef": self.coef, "stderr": self.stderr, "t": self.tvalues, "p": self.pvalues}
+        offset = " with an offset" * (self._data.offset is not None)
         return Table(
-            f"{name} regression of {self._data.response}{loss}",
+            f"{name} regression of {self._data.source.response}{offset}{loss}",
             self.names,
             columns | {"95% low": low, "95% high": high},
             self._notes(),
@@ -278,6 +353,6 @@ def require_scale(fit: RegressionFit, purpose: str) -> None:
     """Refuse an exact fit."""
     if fit.exact_fit:
         raise ValueError(
-            f"{purpose} needs residuals that vary, but this is an exact fit: its scale is 0. "
-            "If ties are the cause, fit again with a lower breakdown."
+            f"{purpose} needs residuals that vary, but this is an exact fit: "
+            f"{describe_exact_fit(fit._solution)}"
         )

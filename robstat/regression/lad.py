@@ -5,12 +5,11 @@ import math
 import numpy as np
 import scipy
 
+from robstat._engine.design import Design, read_design
 from robstat._kernels import fitting
-from robstat._support.dataset import read_dataset
-from robstat._support.design import Design
-from robstat._support.docstrings import shared_docs
-from robstat._support.types import Data, Floats, NanPolicy
-from robstat._support.workers import Team
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.types import Collinear, Data, Floats, NanPolicy
 from robstat.losses import Absolute, Huber
 from robstat.regression._assemble import run
 from robstat.regression._descent import NORMAL_QUARTILE, Stopping, m_estimate
@@ -74,6 +73,9 @@ def fit_lad(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
 ) -> RegressionFit:
     r"""Fit by least absolute deviations: the regression counterpart of the median.
 
@@ -102,4 +104,15 @@ def fit_lad(
     >>> round(rs.fit_lad(*rs.datasets.load_xy("stackloss")).objective, 4)
     42.0812
     """
-    return run(least_absolute_deviations, read_dataset(X, y, intercept, weights, nan_policy))
+    with Team():
+        design = read_design(
+            X,
+            y,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+        )
+        return run(least_absolute_deviations, design)

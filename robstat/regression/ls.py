@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from robstat._support.dataset import read_dataset
-from robstat._support.design import Design
-from robstat._support.docstrings import shared_docs
-from robstat._support.types import Data, Floats, NanPolicy
-from robstat._support.workers import Team
+from robstat._engine.design import Design, read_design
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.types import Collinear, Data, Floats, NanPolicy
 from robstat.losses._lookup import SQUARED
 from robstat.regression import _objective
 from robstat.regression._assemble import run
@@ -51,6 +50,9 @@ def fit_ls(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     covariance: Covariance = "classical",
     clusters: Data = None,
 ) -> RegressionFit:
@@ -82,5 +84,16 @@ def fit_ls(
     if clusters is not None and covariance == "classical":
         covariance = "sandwich"
     check_covariance(covariance, clusters)
-    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
-    return run(least_squares, data, covariance)
+    with Team():
+        design = read_design(
+            X,
+            y,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+            clusters=clusters,
+        )
+        return run(least_squares, design, covariance)

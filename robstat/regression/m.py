@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robstat._support.containers import as_vector
-from robstat._support.dataset import Dataset, read_dataset
-from robstat._support.design import Design
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_positive, listing
-from robstat._support.types import Data, Floats, NanPolicy
-from robstat._support.workers import Team
+from robstat._engine.design import Design, read_design
+from robstat._input.containers import as_vector
+from robstat._input.dataset import Dataset
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_choice, check_positive, listing
+from robstat._util.types import Collinear, Data, Floats, NanPolicy
 from robstat.losses import Absolute, Loss
 from robstat.losses._lookup import efficient_loss
 from robstat.regression import _objective
@@ -46,7 +46,9 @@ class MEstimator:
     def starting_point(self, design: Design, team: Team) -> tuple[Design, Floats]:
         """Where to start, and the design in whose coordinates that is."""
         if isinstance(self.start, dict):
-            return design, design.beta(np.array([self.start[name] for name in design.data.names]))
+            return design, design.beta(
+                np.array([self.start.get(name, 0) for name in design.data.names])
+            )
         if self.start == "robust":
             robust = mm_estimator().initial(design, team)
             return robust.design, robust.beta
@@ -86,6 +88,8 @@ def m_estimator(
         check_choice("start", start, ("ls", "robust"))
         return MEstimator(loss, scale, start, stopping)
     coef = as_vector(start, "start")
+    if len(coef) == len(data.all_names):
+        coef = coef[data.estimated]
     if len(coef) != data.p or not np.isfinite(coef).all():
         raise ValueError(
             f"start must be 'ls', 'robust' or {data.p} finite coefficients, for "
@@ -106,6 +110,9 @@ def fit_m(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     max_iter: int = MAX_ITER,
     tol: float = TOL,
     covariance: Covariance = "sandwich",
@@ -153,5 +160,17 @@ def fit_m(
     tuned = efficient_loss(loss, efficiency)
     if type(tuned) is Absolute and (covariance != "sandwich" or clusters is not None):
         raise ValueError("The absolute loss has only the covariance of fit_lad, without clusters.")
-    data = read_dataset(X, y, intercept, weights, nan_policy, clusters)
-    return run(m_estimator(data, tuned, scale, start, Stopping(max_iter, tol)), data, covariance)
+    with Team():
+        design = read_design(
+            X,
+            y,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+            clusters=clusters,
+        )
+        estimator = m_estimator(design.data, tuned, scale, start, Stopping(max_iter, tol))
+        return run(estimator, design, covariance)

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from robstat._support.dataset import read_dataset
-from robstat._support.design import Design
-from robstat._support.docstrings import shared_docs
-from robstat._support.types import Data, NanPolicy, Rng, Workers
-from robstat._support.workers import Team
+from robstat._engine.design import Design, read_design
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.types import Collinear, Data, NanPolicy, Rng, Workers
 from robstat.losses import Loss
 from robstat.losses._lookup import bounded_loss, compiled, efficient_loss
 from robstat.regression import _objective
@@ -81,6 +80,9 @@ def fit_mm(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     n_starts: int = 500,
     rng: Rng = 0,
     workers: Workers = 1,
@@ -135,5 +137,16 @@ def fit_mm(
     check_covariance(covariance, clusters)
     estimator = mm_estimator(loss, efficiency, breakdown, scale_loss, n_starts, rng, max_iter, tol)
     with Team(workers) as team:
-        data = read_dataset(X, y, intercept, weights, nan_policy, clusters, team)
-        return run(estimator, data, covariance, team)
+        design = read_design(
+            X,
+            y,
+            team,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+            clusters=clusters,
+        )
+        return run(estimator, design, covariance, team)

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 from scipy.linalg import null_space
 
-from robstat._support.options import check_choice
-from robstat._support.reports import Result, Table
-from robstat._support.types import Floats
+from robstat._util.options import check_choice
+from robstat._util.reports import Result, Table
+from robstat._util.types import Floats
 from robstat.regression._influence import invert, linearize
 from robstat.regression._submodels import at_scale, check_same_rows, require_smooth
 from robstat.regression.fit import RegressionFit, require_fit, require_scale
@@ -65,7 +65,7 @@ def _wald(small: RegressionFit, large: RegressionFit, embedding: Floats) -> floa
     if design.data.intercept and not small._data.intercept:
         beta = beta - design.beta(np.zeros(design.p))  # The centring of y is not part of small.
     inverse, undetermined = invert(restrictions @ large._working_cov @ restrictions.T)
-    if undetermined.size or not np.isfinite(large.stderr).all():
+    if undetermined.size or not np.isfinite(large.stderr[design.data.estimated]).all():
         raise ValueError(
             "The covariance of the extra coefficients is singular, so there is no Wald test. "
             "Too few rows or clusters bear on them."
@@ -127,8 +127,10 @@ def compare_nested(
     check_same_rows(
         require_fit(small, "small")._data, require_fit(large, "large")._data, "small and large"
     )
+    if not np.array_equal(small._data.target, large._data.target):
+        raise ValueError("The models are not nested: small and large must have the same offset.")
     require_scale(large, "A test")
     embedding = _embedding(small, large)
     statistic = _wald(small, large, embedding) if method == "wald" else _deviance(small, large)
-    df = len(large.coef) - len(small.coef)
+    df = large._data.p - small._data.p
     return NestedTest(statistic, df, float(scipy.special.chdtrc(df, statistic)), method)

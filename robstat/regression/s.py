@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from robstat._support.dataset import read_dataset
-from robstat._support.design import Design
-from robstat._support.docstrings import shared_docs
-from robstat._support.types import Data, NanPolicy, Rng, Workers
-from robstat._support.workers import Team
+from robstat._engine.design import Design, read_design
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.types import Collinear, Data, NanPolicy, Rng, Workers
 from robstat.losses import Loss
 from robstat.losses._lookup import bounded_loss
 from robstat.regression import _objective
@@ -49,6 +48,9 @@ def fit_s(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     n_starts: int = 500,
     rng: Rng = 0,
     workers: Workers = 1,
@@ -98,5 +100,16 @@ def fit_s(
         bounded_loss(loss, breakdown), Starts.of(n_starts, rng), Stopping(max_iter, tol)
     )
     with Team(workers) as team:
-        data = read_dataset(X, y, intercept, weights, nan_policy, clusters, team)
-        return run(estimator, data, covariance, team)
+        design = read_design(
+            X,
+            y,
+            team,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+            clusters=clusters,
+        )
+        return run(estimator, design, covariance, team)

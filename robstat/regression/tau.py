@@ -7,12 +7,11 @@ from typing import TypeVar
 import scipy
 from numpy.typing import ArrayLike
 
-from robstat._support.dataset import read_dataset
-from robstat._support.design import Design
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_number
-from robstat._support.types import Data, Floats, NanPolicy, Rng, Workers
-from robstat._support.workers import Team
+from robstat._engine.design import Design, read_design
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_number
+from robstat._util.types import Collinear, Data, Floats, NanPolicy, Rng, Workers
 from robstat.losses import Biweight, Loss
 from robstat.regression import _objective
 from robstat.regression._assemble import run
@@ -109,6 +108,9 @@ def fit_tau(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     n_starts: int = 500,
     rng: Rng = 0,
     workers: Workers = 1,
@@ -159,5 +161,16 @@ def fit_tau(
     efficient = _second_loss(robust, check_number("efficiency", efficiency, 0, 1))
     estimator = TauEstimator(robust, efficient, Starts.of(n_starts, rng), Stopping(max_iter, tol))
     with Team(workers) as team:
-        data = read_dataset(X, y, intercept, weights, nan_policy, clusters, team)
-        return run(estimator, data, covariance, team)
+        design = read_design(
+            X,
+            y,
+            team,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+            clusters=clusters,
+        )
+        return run(estimator, design, covariance, team)

@@ -7,13 +7,12 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from robstat._engine.design import Design, read_design
 from robstat._kernels import fitting
-from robstat._support.dataset import Dataset, read_dataset
-from robstat._support.design import Design
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_count
-from robstat._support.types import Data, Floats, NanPolicy, Rng, Workers
-from robstat._support.workers import Team
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_count
+from robstat._util.types import Collinear, Data, Floats, NanPolicy, Rng, Workers
 from robstat.losses._lookup import SQUARED
 from robstat.regression import _objective
 from robstat.regression._assemble import run
@@ -112,11 +111,11 @@ class ReweightedEstimator:
 
 
 def _fit(
-    method: Literal["LTS", "LMS"], data: Dataset, h: int | None, starts: Starts, team: Team
+    method: Literal["LTS", "LMS"], design: Design, h: int | None, starts: Starts, team: Team
 ) -> RegressionFit:
-    data.check_size()
+    data = design.data
     share = None if h is None else check_count("h", h, data.p + 1, math.ceil(data.n)) / data.n
-    return run(ReweightedEstimator(RawEstimator(method, share, starts)), data, "classical", team)
+    return run(ReweightedEstimator(RawEstimator(method, share, starts)), design, "classical", team)
 
 
 @shared_docs
@@ -128,6 +127,9 @@ def fit_lts(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     n_starts: int = 500,
     rng: Rng = 0,
     workers: Workers = 1,
@@ -163,8 +165,18 @@ def fit_lts(
     2.9324
     """
     with Team(workers) as team:
-        data = read_dataset(X, y, intercept, weights, nan_policy, team=team)
-        return _fit("LTS", data, h, Starts.of(n_starts, rng), team)
+        design = read_design(
+            X,
+            y,
+            team,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+        )
+        return _fit("LTS", design, h, Starts.of(n_starts, rng), team)
 
 
 @shared_docs
@@ -176,6 +188,9 @@ def fit_lms(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     n_starts: int = 500,
     rng: Rng = 0,
     workers: Workers = 1,
@@ -211,5 +226,15 @@ def fit_lms(
     array([-5.2,  0.1])
     """
     with Team(workers) as team:
-        data = read_dataset(X, y, intercept, weights, nan_policy, team=team)
-        return _fit("LMS", data, h, Starts.of(n_starts, rng), team)
+        design = read_design(
+            X,
+            y,
+            team,
+            intercept=intercept,
+            weights=weights,
+            nan_policy=nan_policy,
+            collinear=collinear,
+            offset=offset,
+            precision_weights=precision_weights,
+        )
+        return _fit("LMS", design, h, Starts.of(n_starts, rng), team)

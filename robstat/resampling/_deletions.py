@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robstat._support.types import Flags, Floats, Indices
-from robstat._support.workers import Team, spans
+from robstat._parallel.workers import Team, spans
+from robstat._util.types import Flags, Floats, Indices
 from robstat.plans import Plan
 from robstat.resampling._samples import Samples, Statistic, task_size
 

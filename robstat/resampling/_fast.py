@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from robstat._kernels import fitting
-from robstat._support.seeds import task_rng
-from robstat._support.types import Floats
-from robstat._support.workers import SERIAL, Team, checkpoint
+from robstat._parallel.workers import SERIAL, Team, checkpoint
+from robstat._util.seeds import task_rng
+from robstat._util.types import Floats
 from robstat.plans import Plan
 from robstat.regression._influence import invert, linearize, scale_terms
 from robstat.regression._solution import Solution

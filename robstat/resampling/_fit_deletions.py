@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from robstat import plans
-from robstat._support.dataset import Dataset
-from robstat._support.options import check_memory
-from robstat._support.types import Floats, Indices
-from robstat._support.workers import Team, spans
+from robstat._input.dataset import Dataset
+from robstat._parallel.workers import Team, spans
+from robstat._util.options import check_memory
+from robstat._util.types import Floats, Indices
 from robstat.plans import Plan
 from robstat.resampling._deletions import Deletions, Limit
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from robstat._support.alerts import warn
-from robstat._support.options import listing
-from robstat._support.standardize import EPSILON
-from robstat._support.types import Flags, Floats
+from robstat._util.alerts import warn
+from robstat._util.options import listing
+from robstat._util.types import EPSILON, Flags, Floats
 from robstat.exceptions import ResamplingWarning
 
 METHODS = ("bca", "bc", "percentile", "basic", "normal", "studentized")

@@ -1,5 +1,6 @@
 """The user's data and statistic: taking rows from the one, and calling the other."""
 
+import sys
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -7,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support import containers
-from robstat._support.options import check_flag
-from robstat._support.types import Data, Floats, Indices
-from robstat._support.workers import checkpoint
+from robstat._input import containers
+from robstat._parallel.workers import checkpoint
+from robstat._util.extras import is_instance
+from robstat._util.options import check_flag
+from robstat._util.types import Data, Floats, Indices
 from robstat.plans import Clusters, MOutOfN, Plan, Stratified
 
 # A task holds about this many values at once, and at most this many resamples.
@@ -23,20 +25,45 @@ def task_size(values_each: int) -> int:
     return max(1, min(_TASK_RESAMPLES, _TASK_VALUES // max(values_each, 1)))
 
 
+def _is_single(dtype: Any) -> bool:
+    return getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) < 8
+
+
+def _double(dtype: Any) -> Any:
+    """The float64 type of the same family, which for pandas' own types keeps the missing values."""
+    if isinstance(dtype, np.dtype):
+        return np.float64
+    return "float64[pyarrow]" if "pyarrow" in str(dtype) else "Float64"
+
+
 def _own_sample(data: Data) -> Any:
     """A copy in double precision, since the jackknife multiplies rounding errors by n."""
     sample = containers.own_rows(data, "data")
     if containers.is_pandas(sample) and sample.ndim == 2:
-        single = [name for name, dtype in sample.dtypes.items() if dtype == np.float32]
-        return sample.astype(dict.fromkeys(single, np.float64)) if single else sample
-    dtype = getattr(sample, "dtype", None)
-    if not isinstance(dtype, np.dtype):
-        return sample
+        single = {
+            name: _double(dtype) for name, dtype in sample.dtypes.items() if _is_single(dtype)
+        }
+        return sample.astype(single) if single else sample
+    if is_instance(sample, "polars", "DataFrame", "Series"):
+        polars = sys.modules["polars"]
+        if isinstance(sample, polars.Series):
+            return sample.cast(polars.Float64) if sample.dtype.is_float() else sample
+        return sample.cast(
+            {name: polars.Float64 for name, kind in sample.schema.items() if kind.is_float()}
+        )
+    dtype = sample.dtype
+    if getattr(dtype, "names", None):
+        fields = [(name, dtype[name]) for name in dtype.names]
+        return sample.astype(
+            [(name, np.float64 if _is_single(kind) else kind) for name, kind in fields]
+        )
+    if dtype.kind == "O" and all(isinstance(entry, np.floating) for entry in np.ravel(sample)):
+        return sample.astype(np.float64)
     if dtype.kind == "O" and isinstance(sample, np.ndarray):
         missing = [containers.is_missing(entry) for entry in sample.flat]
         if any(missing) and not any(isinstance(entry, str) for entry in sample.flat):
             return containers.as_floats(sample, "data")  # As NaN, which statistics understand.
-    return sample.astype(np.float64) if dtype.kind == "f" and dtype.itemsize < 8 else sample
+    return sample.astype(_double(dtype)) if _is_single(dtype) else sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +201,10 @@ class Statistic:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The value of a statistic on the data, and the names of its entries if it has any."""
+    """The value of a statistic on the data, and the names of its entries if it has any.
+
+    An entry is NaN only for a dropped coefficient, and resampling then goes without it.
+    """
 
     values: Floats
     given_names: tuple[str, ...] | None = None
@@ -186,7 +216,15 @@ class Estimate:
             return ("statistic",)
         return self.given_names or tuple(str(list(i)) for i in np.ndindex(self.values.shape))
 
+    @property
+    def flat(self) -> Floats:
+        """The entries that have a value."""
+        return self.values[~np.isnan(self.values)]
+
     def shaped(self, flat: Floats) -> Any:
-        """Flattened values, along the last axis, in the statistic's own shape."""
+        """Values for those entries, along the last axis, in the statistic's own shape."""
+        if flat.shape[-1] < self.values.size:
+            flat, known = np.full((*flat.shape[:-1], self.values.size), np.nan), flat
+            flat[..., ~np.isnan(self.values)] = known
         values = flat.reshape(flat.shape[:-1] + self.values.shape)
         return float(values) if values.ndim == 0 else values

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from robstat import plans
-from robstat._support.containers import finite_rows
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_count, check_memory
-from robstat._support.seeds import draw_seed, task_rng
-from robstat._support.types import Data, Floats, Rng, Workers
-from robstat._support.workers import Team, spans
+from robstat._input.containers import finite_rows
+from robstat._parallel.workers import Team, spans
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_count, check_memory
+from robstat._util.seeds import draw_seed, task_rng
+from robstat._util.types import Data, Floats, Rng, Workers
 from robstat.plans import Plan
 from robstat.resampling._deletions import Deletions, Limit, acceleration, leave_out
 from robstat.resampling._intervals import column_sd, rounding_of

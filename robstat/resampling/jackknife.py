@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from robstat import plans
-from robstat._support.alerts import warn
-from robstat._support.containers import finite_rows
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_count, check_memory
-from robstat._support.reports import Result, Table
-from robstat._support.seeds import draw_seed, task_rng
-from robstat._support.types import Data, Floats, Rng, Workers
-from robstat._support.workers import Team
+from robstat._input.containers import finite_rows
+from robstat._parallel.workers import Team
+from robstat._util.alerts import warn
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_count, check_memory
+from robstat._util.reports import Result, Table
+from robstat._util.seeds import draw_seed, task_rng
+from robstat._util.types import Data, Floats, Rng, Workers
 from robstat.exceptions import ResamplingWarning
 from robstat.plans import Plan
 from robstat.regression._refit import refit_coef
@@ -75,7 +75,7 @@ def _summarize(estimate: Estimate, replicates: Floats, deletions: Deletions) -> 
         warn(ResamplingWarning(message))
     deviations, sizes = deletions.centred(replicates, usable)
     shares = deletions.copies[usable] * (sizes - 1) / sizes
-    value = estimate.values.ravel()
+    value = estimate.flat
     if (replicates[usable] == value).all():
         message = (
             "No deletion changes the statistic, as for a median of tied data, so the jackknife's "
@@ -162,8 +162,9 @@ def jackknife(
                 data._data, plans._of_fit(plan, data._data), n_groups, generator
             )
             replicates = planned.replicates(partial(refit_coef, data._estimator), team)
-            replicates = planned.as_whole_rows(replicates, data.coef)
-            return _summarize(Estimate(data.coef, data.names), replicates, planned.deletions)
+            estimate = Estimate(data.coef, data.names)
+            replicates = planned.as_whole_rows(replicates, estimate.flat)
+            return _summarize(estimate, replicates, planned.deletions)
 
         if statistic is None:
             raise TypeError("statistic is needed, unless data is a RegressionFit.")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.alerts import warn
-from robstat._support.containers import finite_rows
-from robstat._support.options import check_choice, check_level
-from robstat._support.reports import Result, Table
-from robstat._support.types import Floats
+from robstat._input.containers import finite_rows
+from robstat._util.alerts import warn
+from robstat._util.options import check_choice, check_level
+from robstat._util.reports import Result, Table
+from robstat._util.types import Floats
 from robstat.exceptions import ResamplingWarning
 from robstat.resampling._intervals import METHODS, Distribution, column_sd
 from robstat.resampling._samples import Estimate
@@ -128,12 +128,20 @@ class BootstrapResult(Result):
         sides = {"two-sided": [0, 1], "greater": [0], "less": [1]}[alternative]
 
         estimate = np.ravel(self.estimate)
-        replicates = self.replicates.reshape(len(self.replicates), -1)
+        known = np.flatnonzero(~np.isnan(estimate))  # A dropped coefficient has no interval.
         distribution = Distribution(
-            estimate, replicates, self._shrinkage, self.names, self._acceleration, self._own_errors
+            estimate[known],
+            self.replicates.reshape(len(self.replicates), -1)[:, known],
+            self._shrinkage,
+            tuple([self.names[j] for j in known]),
+            self._acceleration,
+            self._own_errors,
         )
-        interval = np.tile([-np.inf, np.inf], (len(estimate), 1))
-        interval[:, sides] = distribution.endpoints(method, np.array([tail, 1 - tail])[sides])
+        interval = np.full((len(estimate), 2), np.nan)
+        interval[known] = -np.inf, np.inf
+        interval[np.ix_(known, sides)] = distribution.endpoints(
+            method, np.array([tail, 1 - tail])[sides]
+        )
         return interval.reshape(*np.shape(self.estimate), 2)
 
     def _table(self) -> Table:
@@ -162,7 +170,7 @@ def collect(
     if n_failed:
         warn(ResamplingWarning(f"{n_failed} of {len(usable)} resamples {cause}, and are left out."))
         replicates = replicates[usable]
-    value = estimate.values.ravel()
+    value = estimate.flat
     stderr = share**0.5 * column_sd(replicates)
     return BootstrapResult(
         estimate=estimate.shaped(value),

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from robstat import plans
-from robstat._support.alerts import warn
-from robstat._support.dataset import Dataset
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_count, check_flag, check_memory
-from robstat._support.seeds import draw_seed
-from robstat._support.types import Floats, Rng, Workers
-from robstat._support.workers import Team, spans
+from robstat._input.dataset import Dataset
+from robstat._parallel.workers import Team, spans
+from robstat._util.alerts import warn
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_count, check_flag, check_memory
+from robstat._util.seeds import draw_seed
+from robstat._util.types import Floats, Rng, Workers
 from robstat.exceptions import ResamplingWarning
 from robstat.plans import Plan
 from robstat.regression._influence import linearize

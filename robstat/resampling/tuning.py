@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.alerts import warn
-from robstat._support.collinearity import CollinearityError
-from robstat._support.containers import as_vector
-from robstat._support.dataset import Dataset, read_dataset
-from robstat._support.design import build_design
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_positive, listing
-from robstat._support.reports import Result, Table
-from robstat._support.seeds import task_rng
-from robstat._support.types import Data, Flags, Floats, NanPolicy, Workers
-from robstat._support.workers import SERIAL, Team
+from robstat._engine.collinearity import CollinearityError
+from robstat._engine.design import build_design, read_design
+from robstat._input.containers import as_vector
+from robstat._input.dataset import Dataset
+from robstat._parallel.workers import SERIAL, Team
+from robstat._util.alerts import warn
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_positive, listing
+from robstat._util.reports import Result, Table
+from robstat._util.seeds import task_rng
+from robstat._util.types import Collinear, Data, Flags, Floats, NanPolicy, Workers
 from robstat.descriptive.scale import raw_mad
 from robstat.exceptions import ConvergenceWarning, ResamplingWarning
 from robstat.losses import Hampel, Loss
@@ -120,6 +120,9 @@ def tune_loss(
     intercept: bool = True,
     weights: Data = None,
     nan_policy: NanPolicy = "raise",
+    collinear: Collinear = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
     workers: Workers = 1,
 ) -> TuningProfile:
     r"""Choose the constant of an M fit by how little its slopes move under the jackknife.
@@ -168,7 +171,17 @@ def tune_loss(
     losses = [_family(loss)(check_positive("constants", k)) for k in candidates.tolist()]
     if not all(isinstance(made, Loss) for made in losses):
         raise TypeError(f"loss must give a Loss for each constant; got {losses[0]!r}.")
-    data = read_dataset(X, y, intercept, weights, nan_policy)
+    design = read_design(
+        X,
+        y,
+        intercept=intercept,
+        weights=weights,
+        nan_policy=nan_policy,
+        collinear=collinear,
+        offset=offset,
+        precision_weights=precision_weights,
+    )
+    data = design.data
     estimators = [m_estimator(data, made, scale, start, Stopping()) for made in losses]
     with Team(workers) as team:
         full = _fit_all(estimators, data)
@@ -190,16 +203,16 @@ def tune_loss(
             ConvergenceWarning(f"Some fits did not converge at {listing(candidates[~converged])}.")
         )
     sd = column_sd(values, copies)
-    spreads = build_design(data).frame.spread[:-1]
+    spreads = design.frame.spread[:-1]
     slopes = sd[:, data.intercept :] * spreads if len(spreads) else sd
     total = root_sum_of_squares(slopes.T, np.ones(slopes.shape[1]))
     best = int(np.argmin(total))
     return TuningProfile(
         constants=candidates,
-        coef=full[:, :-1],
-        sd=sd,
-        mad=np.apply_along_axis(raw_mad, 0, values, copies),
-        names=data.names,
+        coef=data.with_gaps(full[:, :-1]),
+        sd=data.with_gaps(sd),
+        mad=data.with_gaps(np.apply_along_axis(raw_mad, 0, values, copies)),
+        names=data.all_names,
         variance=total**2,
         best=float(candidates[best]),
         loss=losses[best],

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.alerts import warn
-from robstat._support.containers import as_vector, find_missing
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_count, check_memory
-from robstat._support.reports import Result, Table
-from robstat._support.seeds import draw_seed
-from robstat._support.types import Data, Floats, Rng, Workers
-from robstat._support.workers import Team
+from robstat._input.containers import as_vector, find_missing
+from robstat._parallel.workers import Team
+from robstat._util.alerts import warn
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_choice, check_count, check_memory
+from robstat._util.reports import Result, Table
+from robstat._util.seeds import draw_seed
+from robstat._util.types import Data, Floats, Rng, Workers
 from robstat.exceptions import ResamplingWarning
 from robstat.plans import Ordinary
 from robstat.resampling._samples import Samples, Statistic

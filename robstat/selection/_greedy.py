@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 from scipy.linalg import solve_triangular
 
-from robstat._support.options import check_count, check_level, check_number
-from robstat._support.types import Floats
-from robstat._support.workers import checkpoint
+from robstat._parallel.workers import checkpoint
+from robstat._util.options import check_count, check_level, check_number
+from robstat._util.types import Floats
 from robstat.selection._problem import COLLINEAR, ActiveSet, Problem
 
 _VANISHED = 1e-12

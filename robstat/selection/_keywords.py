@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from robstat._support.options import listing
+from robstat._util.options import listing
 
 
 def check_keywords(argument: str, given: Any, function: Callable[..., Any]) -> dict[str, Any]:

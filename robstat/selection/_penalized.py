@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from robstat._support.options import check_memory
-from robstat._support.types import Floats
-from robstat._support.workers import checkpoint
+from robstat._parallel.workers import checkpoint
+from robstat._util.options import check_memory
+from robstat._util.types import Floats
 from robstat.selection._problem import Problem
 
 # Lets a singular active set slide along its null space until a member drops out.

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from robstat._support.alerts import warn
-from robstat._support.dataset import Dataset
-from robstat._support.options import listing
-from robstat._support.types import Flags, Floats, Indices
+from robstat._input.dataset import Dataset
+from robstat._util.alerts import warn
+from robstat._util.options import listing
+from robstat._util.types import Flags, Floats, Indices
 from robstat.descriptive._correlations import Correlations
 from robstat.exceptions import InputWarning
 
@@ -31,7 +31,7 @@ class Problem:
         d = len(data.predictors)
         if d == 0:
             raise ValueError("X has no predictors.")
-        source = Correlations.of([data.X, data.y[:, None]], method, rows, "correlation")
+        source = Correlations.of([data.X, data.target[:, None]], method, rows, "correlation")
         return cls(source, source.column(d, d))
 
     @property

@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 from robstat import criteria
-from robstat._support.collinearity import CollinearityError
-from robstat._support.dataset import Dataset
-from robstat._support.design import Design, build_design
-from robstat._support.options import check_choice, check_count, check_flag, check_number
-from robstat._support.seeds import draw_seed
-from robstat._support.workers import SERIAL, Team
+from robstat._engine.collinearity import CollinearityError
+from robstat._engine.design import Design, build_design
+from robstat._input.dataset import Dataset, SizeError
+from robstat._parallel.workers import SERIAL, Team
+from robstat._util.options import check_choice, check_count, check_flag, check_number
+from robstat._util.seeds import draw_seed
 from robstat.criteria import _classical, _robust
 from robstat.criteria._reference import ExactFitError, Reference
 from robstat.criteria._resampled import ResampledError
@@ -22,6 +22,7 @@ from robstat.prediction._score import ErrorFunction, Score, share_rejected_by, t
 from robstat.prediction._splits import Scheme, fold_scheme
 from robstat.prediction.bootstrap_error import BootstrapScoring
 from robstat.regression._assemble import assemble
+from robstat.regression._exact_fit import describe_exact_fit
 from robstat.regression._solution import Estimator, Solution
 from robstat.regression._submodels import check_same_rows
 from robstat.regression.fit import RegressionFit, require_fit
@@ -62,10 +63,10 @@ def criterion_name(criterion: str | Callable[..., float]) -> str | None:
 
 def _require_scale(solution: Solution) -> Solution:
     if solution.on_fit is not None:
-        cure = " If ties are the cause, pass fit_options={'breakdown': 0.25}."
+        cure = "fit_options={{'breakdown': {}}}"
         raise ExactFitError(
-            "Models cannot be compared here: one is an exact fit, whose scale is 0."
-            + cure * (solution.method != "LS")
+            "Models cannot be compared here, since one is an exact fit: "
+            f"{describe_exact_fit(solution, cure)}"
         )
     return solution
 
@@ -81,7 +82,7 @@ def _cross_validated(
     adjust: bool,
 ) -> float:
     learner = fit_learner(_require_scale(solution), estimator, fast, steps)
-    return float(Folding(learner, scheme, score, adjust).run(SERIAL)[0].estimate)
+    return float(Folding(learner.for_folds(scheme), scheme, score, adjust).run(SERIAL)[0].estimate)
 
 
 def _bootstrapped(
@@ -117,9 +118,12 @@ class Setting:
     estimator: Estimator
     covariance: str
     seed: int
+    drops_collinear: bool
 
     def _full(self, team: Team) -> Solution:
-        design = self.whole or build_design(self.data.with_terms(self.pool))
+        design = self.whole or build_design(
+            self.data.with_terms(self.pool), drop=self.drops_collinear
+        )
         return _require_scale(self.estimator(design, team))
 
     def _reference(self, full: RegressionFit | None, team: Team) -> Reference:
@@ -128,7 +132,7 @@ class Setting:
             solution = require_fit(full, "full")._solution
             check_same_rows(data, full._data, "X, y and full")
             return Reference.of(_require_scale(solution))
-        if data.n <= data.p or data.n_rows < data.p:
+        if self.whole is None and not data.has_enough_rows:
             raise ValueError(
                 f"This criterion needs the full model, and {data.n_rows} rows cannot fit "
                 f"{len(data.predictors)} predictors. Pass screen=k to search among the first k "
@@ -147,6 +151,7 @@ class Setting:
         self,
         *,
         folds: Any = 5,
+        groups: Any = None,
         repeats: int = 100,
         steps: int = 2,
         refit: bool = False,
@@ -155,7 +160,7 @@ class Setting:
         error: ErrorFunction = "squared",
         rng: Any = None,
     ) -> Criterion:
-        scheme = fold_scheme(folds, repeats, self.data, self.seed if rng is None else rng)
+        scheme = fold_scheme(folds, repeats, self.data, self.seed if rng is None else rng, groups)
         return partial(
             _cross_validated,
             self.estimator,
@@ -207,7 +212,9 @@ class Setting:
             return _OF_FIT[name]
         if name == "robust_adjusted_r2":
             s = _robust.s_stage(self.estimator)
-            baseline = _robust.null_scale(build_design(self.data.with_terms(self.pool[:1])), s)
+            baseline = _robust.null_scale(
+                build_design(self.data.with_terms(self.pool[:1]), drop=self.drops_collinear), s
+            )
             return partial(_robust.robust_r2, estimator=s, baseline=baseline)
         full = self._reference(options.pop("full", None), team)
         if name in _AGAINST_FULL:
@@ -222,14 +229,15 @@ class Setting:
 
     def design(self, terms: list[int]) -> Design | None:
         """A submodel's design, or None if the rows cannot fit it."""
-        p = len(self.data.columns_of(terms)) + self.data.intercept
-        if not 0 < p < min(self.data.n, self.data.n_rows + 1):
+        if self.whole is not None and terms == self.pool:
+            return self.whole
+        if not (terms or self.data.intercept):
             return None
         try:
-            if self.whole is None:
-                return build_design(self.data.with_terms(terms))
-            return self.whole.with_terms([self.pool.index(term) for term in terms])
-        except CollinearityError:
+            if self.whole is not None and self.whole.data.dropped is None:
+                return self.whole.with_terms([self.pool.index(term) for term in terms])
+            return build_design(self.data.with_terms(terms), drop=self.drops_collinear)
+        except (CollinearityError, SizeError):
             return None
 
     def score(self, criterion: Criterion, terms: list[int]) -> Outcome:
@@ -238,4 +246,4 @@ class Setting:
         if design is None:
             return Outcome()
         solution = self.estimator(design, SERIAL)
-        return Outcome(criterion(solution), solution.converged)
+        return Outcome(criterion(solution), solution.converged, design.p)

@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from robstat._support.workers import Team, checkpoint
+from robstat._parallel.workers import Team, checkpoint
 from robstat.selection._searches import Model, Step
 
 
 class Outcome(NamedTuple):
-    """A model's score, NaN if it cannot be fitted, and whether its fit converged."""
+    """A model's score, NaN if it cannot be fitted, whether its fit converged, and its size."""
 
     score: float = math.nan
     converged: bool = True
+    n_coefficients: int = 0
 
 
 _UNKNOWN = Outcome()
@@ -33,6 +34,14 @@ class Scoreboard:
         """Best first, and those without a score last. Ties go to the smaller model."""
         score = self.outcomes.get(model, _UNKNOWN).score
         return math.inf if math.isnan(score) else self.sign * score, len(model), sorted(model)
+
+    def equate_redundant(self) -> None:
+        """Give a model the score of a part of it that spans the same columns, which then wins."""
+        for model in sorted(self.outcomes, key=len):
+            for term in model:
+                part = self.outcomes.get(model - {term}, _UNKNOWN)
+                if part.n_coefficients == self.outcomes[model].n_coefficients:
+                    self.outcomes[model] = part
 
     def unscored(self, step: Step, near: Sequence[Model] = ()) -> list[Model]:
         """The nearest first; then the largest, so that the workers finish together."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robstat._support.dataset import read_dataset
-from robstat._support.docstrings import shared_docs
-from robstat._support.order import median
-from robstat._support.reports import Result, Table
-from robstat._support.types import Data, Floats, Indices, NanPolicy
-from robstat._support.workers import Team
+from robstat._input.reading import read_dataset
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.order import median
+from robstat._util.reports import Result, Table
+from robstat._util.types import Data, Floats, Indices, NanPolicy
 from robstat.descriptive.scale import raw_mad
 from robstat.regression._refit import refit
 from robstat.regression.mm import mm_estimator
@@ -82,7 +82,7 @@ def learning_curve(
     (('x2', 'x8', 'x3'), array([0.5, 0.5, 0.6]))
     """
     data = read_dataset(X, y, nan_policy=nan_policy)
-    terms, spread = term_indices(data, order, "order"), raw_mad(data.y)
+    terms, spread = term_indices(data, order, "order"), raw_mad(data.target)
     if not terms:
         raise ValueError("order must hold at least one predictor.")
     if spread == 0:
@@ -94,7 +94,7 @@ def learning_curve(
             subset = data.with_terms(terms[:size])
             if subset.p >= data.n_rows:
                 break
-            residuals = data.y - refit(estimator, subset).predict(subset.X)
+            residuals = data.target - refit(estimator, subset).predict(subset.X)
             r2.append(1 - median((residuals / spread) ** 2))
     names = tuple(data.term_names[k] for k in terms[: len(r2)])
     return LearningCurve(np.arange(1, len(r2) + 1), np.array(r2), names)

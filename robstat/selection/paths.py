@@ -5,13 +5,14 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from robstat._support.containers import as_vector
-from robstat._support.dataset import Dataset, read_dataset
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_number
-from robstat._support.reports import Result, Table
-from robstat._support.types import Data, Floats, Indices, NanPolicy, Rng
-from robstat._support.workers import Team
+from robstat._input.containers import as_vector
+from robstat._input.dataset import Dataset
+from robstat._input.reading import read_dataset
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_choice, check_number
+from robstat._util.reports import Result, Table
+from robstat._util.types import Data, Floats, Indices, NanPolicy, Rng
 from robstat.prediction._score import Score
 from robstat.prediction._splits import fold_scheme
 from robstat.selection._greedy import coordinate_steps, lars_steps
@@ -113,7 +114,7 @@ class _Tracer:
         centred = data.X[:, used][rows] - source.center[used]
         intercept = source.center[-1] - coef @ source.center[:-1]
         if self.correlation != "pearson":  # Medians do not add up as means do.
-            y = data.y[rows] - source.center[-1]
+            y = data.target[rows] - source.center[-1]
             with np.errstate(over="ignore"):
                 intercept += [np.median(y - centred @ slopes) for slopes in coef[:, used]]
         assert penalties is not None
@@ -135,7 +136,7 @@ class _Tracer:
             steps = np.minimum(np.arange(n_steps), len(part.coef) - 1)  # Its path may end sooner.
             with np.errstate(over="ignore"):
                 predictions = part.intercept[steps, None] + part.coef[steps] @ data.X[held].T
-            errors.append(score.errors(data.y[held], predictions))
+            errors.append(score.errors(data.target[held], predictions))
         means = score.mean(np.hstack(errors), None)[:, 0]
         best = int(np.argmin(means))
         return replace(path, errors=means, best=float(path.penalties[best]), best_index=best)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.dataset import Dataset, read_dataset
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_count, listing
-from robstat._support.reports import Result, Table
-from robstat._support.seeds import draw_seed, task_rng
-from robstat._support.types import Data, Floats, Indices, NanPolicy, Rng, Workers
-from robstat._support.workers import Team
+from robstat._input.dataset import Dataset
+from robstat._input.reading import read_dataset
+from robstat._parallel.workers import Team
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_choice, check_count, listing
+from robstat._util.reports import Result, Table
+from robstat._util.seeds import draw_seed, task_rng
+from robstat._util.types import Data, Floats, Indices, NanPolicy, Rng, Workers
 from robstat.selection._greedy import ORDERINGS
 from robstat.selection._keywords import check_keywords
 from robstat.selection._problem import Problem
@@ -62,7 +63,9 @@ class _Sequencer:
         """A term enters with the first of its columns."""
         data = self.data
         size = self.size or min(len(data.predictors), data.n_rows - 1)
-        owner = {j: k for k, term in enumerate(data.formula_terms or ()) for j in term.columns}
+        owner = {
+            j: k for k, term in enumerate(data.terms if data.formula else ()) for j in term.columns
+        }
         terms: dict[int, None] = {}
         for j in ORDERINGS[self.method](problem, self.size is not None, **self.options):
             terms[owner.get(j, j)] = None
@@ -84,7 +87,9 @@ def term_indices(
     names = data.term_names
     if isinstance(terms, PredictorOrder):
         terms = (
-            terms.names if set(terms.names) <= set(names) or data.named else terms.indices.tolist()
+            terms.names
+            if set(terms.names) <= set(names) or data.source.named
+            else terms.indices.tolist()
         )
     if not isinstance(terms, Iterable | Integral):
         raise TypeError(f"{argument} must hold names or positions of predictors; got {terms!r}.")
@@ -107,6 +112,9 @@ def screen_terms(data: Dataset, screen: int | PredictorOrder) -> list[int]:
     if data.weights is not None:  # Correlations take no weights, so repeat the rows.
         count = min(round(data.n), max(_MOST_EXPANDED_ROWS, data.n_rows))
         rows = np.searchsorted(np.cumsum(data.weights), (np.arange(count) + 0.5) * data.n / count)
+    if data.row_scale is not None:  # Centred first, since correlations have no intercept to scale.
+        X, y = (part - np.median(part, axis=0) for part in (data.X, data.target))
+        data = replace(data, X=X * data.row_scale[:, None], y=y * data.row_scale, offset=None)
     problem = Problem.of(data, "winsorized", rows).check(data)
     return _Sequencer(data, "lars", "winsorized", size, {}).order(problem)
 

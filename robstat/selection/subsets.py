@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robstat._support.alerts import warn
-from robstat._support.dataset import Dataset, read_dataset
-from robstat._support.design import build_design
-from robstat._support.docstrings import shared_docs
-from robstat._support.options import check_choice, check_count
-from robstat._support.reports import Result, Table
-from robstat._support.seeds import draw_seed
-from robstat._support.types import Data, Indices, Rng, Workers
-from robstat._support.workers import Team
+from robstat._engine.collinearity import CollinearityError
+from robstat._engine.design import build_design
+from robstat._input.dataset import Dataset
+from robstat._input.reading import read_dataset, warn_of_small_weights
+from robstat._parallel.workers import Team
+from robstat._util.alerts import warn
+from robstat._util.docstrings import shared_docs
+from robstat._util.options import check_choice, check_count, drops_collinear
+from robstat._util.reports import Result, Table
+from robstat._util.seeds import draw_seed
+from robstat._util.types import Data, Indices, Rng, Workers
 from robstat.exceptions import ConvergenceWarning
 from robstat.regression._assemble import run
 from robstat.regression._covariance import check_covariance
@@ -89,21 +91,22 @@ class Selection(Result):
 
 def _read(
     X: Data, y: Data, classical: bool, fit_options: Any, seed: int
-) -> tuple[Dataset, Estimator, str]:
+) -> tuple[Dataset, Estimator, str, bool]:
     options = check_keywords("fit_options", fit_options, fit_ls if classical else fit_mm)
     options.pop("workers", None)  # The models share the workers.
     of_data = {
         k: options.pop(k)
-        for k in ("intercept", "weights", "nan_policy", "clusters")
+        for k in ("intercept", "weights", "nan_policy", "offset", "precision_weights", "clusters")
         if k in options
     }
+    drop = drops_collinear(options.pop("collinear", "raise"))
     plain = classical and of_data.get("clusters") is None
     covariance = options.pop("covariance", "classical" if plain else "sandwich")
     check_covariance(covariance, of_data.get("clusters"))
     estimator = (
         least_squares if classical else mm_estimator(rng=options.pop("rng", seed), **options)
     )
-    return read_dataset(X, y, **of_data), estimator, covariance
+    return read_dataset(X, y, **of_data), estimator, covariance, drop
 
 
 def _space(
@@ -174,7 +177,7 @@ def select_model(
     screen : int or PredictorOrder, optional
         Search only among the first k predictors of robust LARS, or among those of a given order.
     fit_options : dict, optional
-        Keywords of `fit_mm` or `fit_ls`, such as ``weights`` or ``nan_policy``.
+        Keywords of `fit_mm` or `fit_ls`, such as ``weights``, ``nan_policy`` or ``collinear``.
     rng : int, Generator or None
         Seeds the fits and the resamples.
     $workers
@@ -201,7 +204,7 @@ def select_model(
     check_choice("search", search, SEARCHES)
     # A whole number is passed on as it is, so that the criteria called by hand give these scores.
     seed = int(rng) if isinstance(rng, int | np.integer) and rng >= 0 else draw_seed(rng)
-    data, estimator, covariance = _read(X, y, name in _scoring.CLASSICAL, fit_options, seed)
+    data, estimator, covariance, drop = _read(X, y, name in _scoring.CLASSICAL, fit_options, seed)
     offered = list(range(len(data.terms))) if screen is None else screen_terms(data, screen)
     space = _space(data, offered, term_indices(data, keep, "keep"), min_size, max_size)
     if search == "all":
@@ -210,8 +213,15 @@ def select_model(
     full = data if len(pool) == len(data.terms) else data.with_terms(pool)
     whole = None
     if search == "backward" or min(full.n, full.n_rows) > full.p:
-        whole = build_design(full)  # Names the collinear columns, or the lack of rows.
-    setting = _scoring.Setting(data, pool, whole, estimator, covariance, seed)
+        try:
+            whole = build_design(full, drop=drop)
+        except CollinearityError as error:
+            cure = str(error).replace("collinear='drop'", "fit_options={'collinear': 'drop'}")
+            raise CollinearityError(
+                cure.replace("intercept=False", "fit_options={'intercept': False}")
+            ) from None
+    warn_of_small_weights(data)
+    setting = _scoring.Setting(data, pool, whole, estimator, covariance, seed, drop)
 
     with Team(workers, progress) as team:
         task = partial(setting.score, setting.criterion(criterion, options, team))
@@ -219,19 +229,23 @@ def select_model(
         # The user's own function, or a progress bar, would show the models that were guessed.
         may_guess = not (name is None or callable((options or {}).get("error")) or progress)
         visited = walk(SEARCHES[search](space), board, team, setting.is_light(name), may_guess)
+        if drop:
+            board.outcomes = {model: board.outcomes[model] for model in visited}
+            board.equate_redundant()
         scores = {model: board.outcomes[model] for model in visited}
         fitted = [m for m in scores if space.fits(m) and not math.isnan(scores[m].score)]
         if not fitted:
             raise ValueError(f"The {data.n_rows} rows can fit no model of the allowed sizes.")
         fitted.sort(key=board.rank)
-        fit = run(estimator, data.with_terms(sorted(fitted[0])), covariance, team)
+        chosen = build_design(data.with_terms(sorted(fitted[0])), team, drop)
+        fit = run(estimator, chosen, covariance, team)
 
     models = tuple(
         ScoredModel(tuple(data.terms[t].name for t in terms), terms, scores[model].score)
         for model in fitted
         for terms in [tuple(sorted(model))]
     )
-    stalled = sum(not converged for _, converged in scores.values())
+    stalled = sum(not outcome.converged for outcome in scores.values())
     if stalled:
         warn(ConvergenceWarning(f"{stalled} fits did not converge. Raise max_iter in fit_options."))
     best = models[0]

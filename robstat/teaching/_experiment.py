@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.containers import Names, as_floats, as_vector, find_missing
-from robstat._support.dataset import read_dataset
-from robstat._support.types import Data, Floats
+from robstat._input.containers import Names, as_floats, as_vector, find_missing
+from robstat._input.reading import read_dataset
+from robstat._util.types import Data, Floats
 from robstat.descriptive.scale import mad
 from robstat.regression.fit import RegressionFit
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from robstat._support.containers import default_names
-from robstat._support.options import check_count, check_memory, check_number, check_positive
-from robstat._support.reports import Result, Table
-from robstat._support.seeds import draw_seed, task_rng
-from robstat._support.types import Data, Flags, Floats, Rng
+from robstat._input.containers import default_names
+from robstat._util.options import check_count, check_memory, check_number, check_positive
+from robstat._util.reports import Result, Table
+from robstat._util.seeds import draw_seed, task_rng
+from robstat._util.types import Data, Flags, Floats, Rng
 from robstat.regression.diagnostics import KINDS
 from robstat.teaching._experiment import by_name, finite_vector
 

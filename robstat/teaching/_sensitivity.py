@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.reports import Result, Table
-from robstat._support.types import Data, Floats
+from robstat._util.reports import Result, Table
+from robstat._util.types import Data, Floats
 from robstat.teaching._experiment import Experiment, by_name, finite_vector, spread
 
 

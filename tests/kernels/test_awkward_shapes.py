@@ -1,5 +1,6 @@
 """Whatever goes in, out comes a finite result, a flagged result or a ValueError of our own."""
 
+import os
 import traceback
 import warnings
 from functools import partial
@@ -42,7 +43,9 @@ def check(call):
             numbers = call()
         except ValueError as error:
             origin = traceback.extract_tb(error.__traceback__)[-1]
-            ours = origin.filename.startswith(rs.__path__[0]) and origin.line.startswith("raise")
+            ours = origin.filename.startswith(
+                os.path.dirname(rs.__file__)
+            ) and origin.line.startswith("raise")
             if not ours:
                 raise
             return

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
 import workloads
-from robstat._support.crew import Crew
-from robstat._support.workers import Team, tapering
+from robstat._parallel.crew import Crew
+from robstat._parallel.workers import Team, tapering
 
 
 @pytest.fixture(autouse=True)

@@ -261,7 +261,7 @@ def test_holdout_scores_the_rows_that_training_left_out():
         ((Ridge(), X, Y[1:]), {}, "lengths"),
         ((Ridge(), X, np.where(LABELS, Y, np.nan)), {}, "missing"),
         ((Ridge(), pd.DataFrame(X), pd.Series(Y)[::-1]), {}, "indexes"),
-        ((Ridge(), X, pd.Series(Y)), {"folds": pd.Series(LABELS)[::-1]}, "indexes"),
+        ((Ridge(), X, pd.Series(Y)), {"folds": pd.Series(LABELS, range(1, len(Y) + 1))}, "indexes"),
         ((lambda X, y: None, X, Y), {}, "predict"),
     ],
 )
@@ -286,16 +286,17 @@ def test_the_smallest_holdout_is_one_row():
 @pytest.mark.parametrize(
     "use",
     [
-        lambda fit, labels: rs.cross_validate(fit, folds=labels),
-        lambda fit, labels: rs.robust_bootstrap(fit, n_resamples=9, plan=rs.plans.Clusters(labels)),
+        lambda fit, labels: rs.cross_validate(fit, folds=labels).estimate,
+        lambda fit, labels: rs.cross_validate(fit, groups=labels, rng=0).estimate,
+        lambda fit, labels: rs.jackknife(fit, plan=rs.plans.Clusters(labels)).stderr[1],
     ],
 )
-def test_labels_in_another_order_than_the_fits_rows_get_a_warning(use):
-    frame = pd.DataFrame({"x": X[:, 0], "y": Y, "group": np.arange(len(Y)) // 5})
-    frame.loc[3, "x"] = np.nan
+def test_labels_are_matched_to_the_fits_rows_by_index(use):
+    frame = pd.DataFrame({"x": X[:, 0], "y": Y, "group": np.arange(len(Y)) // 7})
+    frame.loc[3, ["x", "group"]] = np.nan
     fit = rs.fit_ls("y ~ x", frame, nan_policy="omit")
+    expected = use(fit, frame.group.dropna().to_numpy())
     for labels in (frame.group, frame.dropna().group):
-        use(fit, labels)
-        use(fit, labels[::-1].to_numpy())
+        assert use(fit, labels) == use(fit, labels.sample(frac=1, random_state=0)) == expected
         with pytest.warns(rs.InputWarning, match="different pandas indexes"):
-            use(fit, labels[::-1])
+            assert use(fit, labels.rename(lambda label: label + 1000)) == expected

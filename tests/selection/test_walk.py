@@ -9,7 +9,7 @@ import pytest
 
 import robstat as rs
 import workloads
-from robstat._support.workers import Team
+from robstat._parallel.workers import Team
 from robstat.selection._searches import SEARCHES, Space
 from robstat.selection._walk import Outcome, Scoreboard, walk
 

@@ -5,15 +5,17 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any, Self, TypeVar
 
-from robstat._support.blas import serial_blas
-from robstat._support.crew import Crew
-from robstat._support.extras import require
-from robstat._support.options import check_count
-from robstat._support.types import Floats, Workers
+from robstat._parallel.blas import serial_blas
+from robstat._parallel.crew import Crew
+from robstat._parallel.settings import WithCallerSettings, warning_filters_kept
+from robstat._util.extras import require
+from robstat._util.options import check_count
+from robstat._util.types import Floats, Workers
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -104,6 +106,8 @@ class Team:
         if self.threads > 1:
             self._pool = ThreadPoolExecutor(self.threads, "robstat")
             self._crew = Crew(self.threads - 1)
+        self._filters = warning_filters_kept() if self._stop else nullcontext()
+        self._filters.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -119,6 +123,7 @@ class Team:
             for bar in self._bars:
                 bar.close()
         finally:
+            self._filters.__exit__(None, None, None)
             serial_blas.__exit__()
 
     def map(
@@ -130,6 +135,7 @@ class Team:
         """
         outcomes: Iterator[Outcome]
         pool = self._executor or self._pool
+        function = function if pool is None else WithCallerSettings(function)
         if pool is None:
             outcomes = (self._run(function, task) for task in tasks)
         elif isinstance(pool, ThreadPoolExecutor):
@@ -149,6 +155,7 @@ class Team:
         """Like `map` over ``range(n_tasks)``, for short tasks that need this process's memory."""
         if self._crew is None or n_tasks < 2:
             return [self._run(function, task) for task in range(n_tasks)]
+        function = WithCallerSettings(function)
         return self._crew.start(partial(self._run_for_team, function), n_tasks, in_turns)()
 
     def start(

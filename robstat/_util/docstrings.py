@@ -23,7 +23,15 @@ _SHARED = {
         weights : array_like, optional
             Frequencies: 2 is the row twice and 0 is no row. After a formula, a column name works.
         nan_policy : {"raise", "omit"}
-            Whether a missing value is an error or drops its row.""",
+            Whether a missing value is an error or drops its row.
+        collinear : {"raise", "drop"}
+            Whether a column that those before it determine is an error, or is left out with a
+            coefficient of NaN.
+        offset : array_like, optional
+            A known part of the mean. After a formula, a column name works, as does ``offset(z)``.
+        precision_weights : array_like, optional
+            Inverse variances, as the ``weights`` of R's ``lm``: row i has errors of scale
+            ``scale / sqrt(w[i])``. After a formula, a column name works.""",
     "workers": """
         workers : int or concurrent.futures.Executor
             A number of threads, -1 for all cores, or an executor. It never changes the result.""",
@@ -58,8 +66,11 @@ _SHARED = {
             The data, unless `model` is a fit.""",
     "folds": """
         folds : int, "loo", array_like or splitter
-            A number of random folds, leave-one-out, a fold label for each row, or a scikit-learn
-            splitter. Random folds keep a fit's clusters whole.
+            A number of random folds, leave-one-out, a fold label for each row, a scikit-learn
+            splitter, or a list of ``(train, test)`` positions.
+        groups : array_like, optional
+            A label for each row; by default, a fit's clusters. Random folds and leave-one-out keep
+            each group whole, and a splitter is given them.
         repeats : int
             How often random folds are drawn.""",
     "full": """

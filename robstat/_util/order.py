@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from robstat._support.types import Floats
+from robstat._util.types import Floats
 
 
 def median(values: Floats, weights: Floats | None = None) -> float:
@@ -16,8 +16,14 @@ def median(values: Floats, weights: Floats | None = None) -> float:
         return float(low / 2 + parted[half] / 2)
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
-    middle = np.searchsorted(cumulative, cumulative[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
-    return float(np.sum(values[order[middle]] / 2))
+    central = np.searchsorted(cumulative, cumulative[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
+    return float(np.sum(values[order[central]] / 2))
+
+
+def middle(ordered: Floats) -> Floats:
+    """The median of each sorted row."""
+    n = ordered.shape[1]
+    return ordered[:, (n - 1) // 2] / 2 + ordered[:, n // 2] / 2
 
 
 def kept_count(n: float, trim: float) -> int:

@@ -4,30 +4,32 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
+from robstat._engine.collinearity import find_dependence
+from robstat._engine.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
+from robstat._input.dataset import Dataset
+from robstat._input.reading import read_dataset, warn_of_small_weights
 from robstat._kernels import fitting
 from robstat._kernels.specs import ROW_MULTIPLE, aligned, aligned_rows, padded_length
-from robstat._support.collinearity import check_rank
-from robstat._support.dataset import Dataset
-from robstat._support.lazy import cached_property
-from robstat._support.reports import read_only
-from robstat._support.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
-from robstat._support.types import Floats, Indices
-from robstat._support.workers import SERIAL, Team, by_slices, checkpoint, spans, tapering
+from robstat._parallel.workers import SERIAL, Team, checkpoint, spans, tapering
+from robstat._util.lazy import cached_property
+from robstat._util.options import drops_collinear
+from robstat._util.reports import read_only
+from robstat._util.types import LIMIT, Data, Floats, Indices
 
 Outcome = TypeVar("Outcome")
-
-# Working values are cut here, so that their products stay finite.
-LIMIT = 1e100
 
 # Under these relative pivots, normal equations lose too many digits in single and in double
 # precision, and the columns are replaced by orthogonal ones from a QR factorization.
 SINGLE_PIVOT = 1e-3
 DOUBLE_PIVOT = 1e-7
+
+# Up to this many columns, more than the rows are searched for an independent few.
+_MOST_TO_SIFT = 2000
 
 _CHUNK_WORK = 2e6
 _MAX_CHUNKS = 12
@@ -71,7 +73,8 @@ class Design:
         self.pass_work = fitting.pass_work(length, self.p)
         self.bounds = _chunk_bounds(length, self.p)
         self.center, self.unit = self.frame.origin(self.data.intercept)
-        self.y_unit = float(self.unit[-1])  # One working unit of the response, in the user's.
+        # One working unit of the residuals and of their scale, in the user's.
+        self.y_unit = float(self.unit[-1]) * self.data.source.precision_unit
 
     def finished(self) -> Table:
         """The table, once it is filled. The first call must come from the team's own caller."""
@@ -148,10 +151,10 @@ class Design:
 
     def with_terms(self, terms: Sequence[int]) -> "Design":
         """The design of a submodel. Columns that needed no care together need none apart."""
-        data = self.data.with_terms(terms)
-        if self.basis is not None or self.finished().clipped:
+        data, chosen = self.data.with_terms(terms), self.data.columns_of(terms)
+        if chosen is None or self.basis is not None or self.finished().clipped:
             return build_design(data)
-        own = [*self.data.columns_of(terms), len(self.data.predictors)]
+        own = [*chosen, len(self.data.predictors)]
         rows = [0] * data.intercept + [j + data.intercept for j in own]
         columns = self.columns.take(rows, 0, aligned_rows(len(rows), len(self.freq)), "clip")
         return Design(data, self.frame.take(np.array(own)), Table(columns, self.freq))
@@ -181,7 +184,7 @@ class Design:
     def to_user(self) -> tuple[Floats, Floats]:
         """A matrix and units such that a change in beta changes coef by units * (matrix @ it)."""
         matrix = np.eye(self.p)
-        units = np.full(self.p, self.y_unit)
+        units = np.full(self.p, self.unit[-1])
         with np.errstate(over="ignore"):
             units[self.data.intercept :] /= self.unit[:-1]
         if self.data.intercept:
@@ -212,23 +215,44 @@ class Design:
         return rows if self.basis is None else rows @ self.basis
 
     def predict(self, beta: Floats, X: Floats) -> Floats:
-        """Predictions in the user's units. Centring first keeps the digits of large predictors."""
+        """Predictions without the offset. Centring first keeps the digits of large predictors."""
         standard = beta if self.basis is None else self.basis @ beta
         offset = int(self.data.intercept)
         with np.errstate(over="ignore", invalid="ignore"):
             slopes = standard[offset:] * self.to_user[1][offset:]
-            level = self.center[-1] + self.y_unit * standard[0] if offset else 0.0
+            level = self.center[-1] + self.unit[-1] * standard[0] if offset else 0.0
             prediction: Floats = (X - self.center[:-1]) @ slopes + level
         return prediction
+
+    def user_residuals(self, working: Floats, rows: Indices | slice) -> Floats:
+        """Working residuals of some rows, along the last axis, in the units of y."""
+        residuals: Floats = self.unit[-1] * working
+        return residuals if self.data.row_scale is None else residuals / self.data.row_scale[rows]
+
+    def user_fitted(self, working: Floats, rows: Indices | slice) -> Floats:
+        """Working fitted values of some rows as predictions of y, with the offset."""
+        with np.errstate(over="ignore"):
+            fitted: Floats = self.user_residuals(working, rows) + self.center[-1]
+        return fitted if self.data.offset is None else fitted + self.data.offset[rows]
+
+    def null_fit(self, weights: Floats) -> Floats | float:
+        """The working fitted values of the intercept alone, under these weights; 0 without one."""
+        if not self.data.intercept:
+            return 0.0
+        constant = self.columns[0]  # It varies only with the precision weights.
+        weighted = weights * constant
+        mass = weighted @ constant
+        return constant * (weighted @ self.columns[-1] / mass) if mass > 0 else 0.0
 
     def require_unclipped(self, method: str) -> None:
         """Estimators that give every row some weight cannot take values beyond the limit."""
         if self.finished().clipped:
-            values = np.column_stack([self.data.X, self.data.y])
+            values = np.column_stack([self.data.X, self.data.target])
             far = np.abs(values / 2 - self.center / 2) / (LIMIT / 4) > self.unit
             row, j = np.argwhere(far)[0]
+            name = (*self.data.predictors, self.data.source.response)[j]
             raise ValueError(
-                f"Row {self.data.rows[row]} of {(*self.data.predictors, self.data.response)[j]!r} "
+                f"Row {self.data.rows[row]} of {name!r} "
                 f"holds {values[row, j]:g}, too large beside the other values for {method}, whose "
                 "sums would overflow. Remove it, or use fit_mm, which treats it as an outlier."
             )
@@ -237,15 +261,12 @@ class Design:
 def _standardized(data: Dataset, frame: Frame, team: Team = SERIAL) -> Design:
     block = aligned_rows(data.p + 2, padded_length(data.n_rows))
     edges = _chunk_bounds(block.shape[1], data.p).tolist()
-    given = data.X, data.y, data.weights, *frame.origin(data.intercept), LIMIT
-    finish = team.start(
-        *by_slices(lambda rows: fitting.standardize(*given, rows.start, rows.stop, block), edges)
-    )
-
-    def table() -> Table:
-        return Table(block[:-1], block[-1], any(finish()))
-
-    return Design(data, frame, table if team.threads > 1 and len(edges) > 2 else table())
+    given = data.X, data.target, data.weights, *frame.origin(data.intercept), LIMIT
+    clipped = team.over_slices(lambda r: fitting.standardize(*given, r.start, r.stop, block), edges)
+    if data.row_scale is not None:
+        scaled = block[:-1, : data.n_rows]
+        np.clip(scaled * data.row_scale, -LIMIT, LIMIT, out=scaled)
+    return Design(data, frame, Table(block[:-1], block[-1], any(clipped)))
 
 
 def _shrinkage(columns: Floats) -> Floats:
@@ -260,19 +281,36 @@ def smallest_pivot(gram: Floats) -> float:
     return fitting.invert(gram, sums, sums[:0])
 
 
-def build_design(data: Dataset, team: Team = SERIAL) -> Design:
-    """Standardise the data, and check that its columns are independent."""
-    data.check_size()
+def build_design(data: Dataset, team: Team = SERIAL, drop: bool = False) -> Design:
+    """Standardise the data. Columns that depend on earlier ones are refused, or else dropped."""
+    if not (drop and 0 < data.p <= _MOST_TO_SIFT):
+        data.check_size()
     sample = typical_rows(data)
     design = _standardized(data, find_frame(data, sample, team), team)
     typical = design if isinstance(sample, slice) else design.take(sample, np.ones(len(sample)))
-    if (
-        fitting.solve_equations(typical.equations(_shrinkage(typical.columns[:-1]) ** 2, None))
-        > SINGLE_PIVOT
-    ):
+    equations = typical.equations(_shrinkage(typical.columns[:-1]) ** 2, None)
+    if data.has_enough_rows and fitting.solve_equations(equations) > SINGLE_PIVOT:
         return design
+
     R = design.triangle(lambda rows: _shrinkage(design.columns[:-1, rows]))
-    check_rank(R, data, np.abs(design.center[:-1]) / design.unit[:-1])
-    return (
-        design if smallest_pivot(R.T @ R) > SINGLE_PIVOT else design.rotated(2 * R, in_place=True)
-    )
+    dependence = find_dependence(R, data, design.center[:-1], design.unit[:-1])
+    if dependence is not None and not drop:
+        raise dependence.error()
+    independent = data if dependence is None else dependence.dropped()
+    if not independent.has_enough_rows:
+        data.check_size()
+    if dependence is not None:
+        return build_design(independent, team)
+    if smallest_pivot(R.T @ R) > SINGLE_PIVOT:
+        return design
+    return design.rotated(2 * R, in_place=True)
+
+
+def read_design(
+    X: Data, y: Data, team: Team = SERIAL, *, collinear: str = "raise", **options: Any
+) -> Design:
+    """From the arguments of an estimator to its design; ``options`` go to `read_dataset`."""
+    drop, data = drops_collinear(collinear), read_dataset(X, y, **options)
+    design = build_design(data, team, drop)
+    warn_of_small_weights(data)
+    return design

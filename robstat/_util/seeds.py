@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from robstat._support.types import Rng
+from robstat._util.types import Rng
 
 
 def _first_draw(rng: Rng) -> int:

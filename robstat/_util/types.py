@@ -1,4 +1,4 @@
-"""Type aliases shared by the whole package."""
+"""Type aliases and numerical limits shared by the whole package."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -25,3 +25,9 @@ Rng: TypeAlias = (
 )
 Workers: TypeAlias = int | Executor
 NanPolicy: TypeAlias = Literal["raise", "omit"]
+Collinear: TypeAlias = Literal["raise", "drop"]
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+# Standardised values are cut here, so that their products stay finite.
+LIMIT = 1e100

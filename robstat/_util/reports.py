@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from robstat._support.extras import require
+from robstat._util.extras import require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -146,6 +146,11 @@ class Result:
         """
         pandas = require("pandas", "pandas", "to_frame()")
         table = self._frame_table()
-        index = pandas.Index(list(table.labels), name=table.corner or None)
+        index = (
+            table.labels
+            if isinstance(table.labels, pandas.Index)
+            else pandas.Index(list(table.labels))
+        )
+        index = index.rename(table.corner or None) if index.names == [None] else index
         frame: pd.DataFrame = pandas.DataFrame(table.columns, index=index, copy=True)
         return frame

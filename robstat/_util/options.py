@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robstat._support.types import Floats
+from robstat._util.types import Floats
 
 MEMORY_LIMIT = 2**33
 
@@ -97,3 +97,9 @@ def omits_missing(nan_policy: str) -> bool:
     """Check the option."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     return nan_policy == "omit"
+
+
+def drops_collinear(collinear: str) -> bool:
+    """Check the option."""
+    check_choice("collinear", collinear, ("raise", "drop"))
+    return collinear == "drop"

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robstat._support.dataset import Dataset
-from robstat._support.types import Flags, Floats, Indices
-from robstat._support.workers import Team, spans
-
-EPSILON = float(np.finfo(np.float64).eps)
+from robstat._input.dataset import Dataset
+from robstat._parallel.workers import Team, spans
+from robstat._util.order import middle
+from robstat._util.types import EPSILON, Flags, Floats, Indices
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -45,15 +44,9 @@ def typical_rows(data: Dataset) -> Indices | slice:
     return rows
 
 
-def middle(ordered: Floats) -> Floats:
-    """The median of each sorted row."""
-    n = ordered.shape[1]
-    return ordered[:, (n - 1) // 2] / 2 + ordered[:, n // 2] / 2
-
-
 def find_frame(data: Dataset, rows: Indices | slice, team: Team) -> Frame:
     """Medians and spreads over the given rows."""
-    response = data.y[rows]
+    response = data.target[rows]
     values = np.empty((data.X.shape[1] + 1, len(response)))
     values[:-1], values[-1] = data.X[rows].T, response
     median, spread = np.empty((2, len(values)))
@@ -73,12 +66,12 @@ def find_frame(data: Dataset, rows: Indices | slice, team: Team) -> Frame:
         flat = spread <= rounding
         discrete = flat | (values[:, 0] == values[:, -1])
         for j in flat.nonzero()[0].tolist():
-            distance = np.abs((data.X[:, j] if j < data.X.shape[1] else data.y) - median[j])
+            distance = np.abs((data.X[:, j] if j < data.X.shape[1] else data.target) - median[j])
             others = np.sort(distance[distance > rounding[j]])
             spread[j] = others[(len(others) - 1) // 2] if len(others) else abs(median[j]) or 1.0
     if not (spread.min() > 1e-300 and spread.max() < 1e300):
         j = int(np.argmax((spread <= 1e-300) | (spread >= 1e300)))
-        name = (*data.predictors, data.response)[j]
+        name = (*data.predictors, data.source.response)[j]
         raise ValueError(f"The spread of {name!r} is outside 1e-300 to 1e300. Rescale the column.")
     return Frame(median, spread, discrete)
 

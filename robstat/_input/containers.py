@@ -1,20 +1,27 @@
 """Turning what users pass into float64, with NaN for missing values and clear errors otherwise."""
 
+import datetime
+import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from robstat._support.extras import is_instance
-from robstat._support.options import listing
-from robstat._support.types import Data, Flags, Floats, Indices
-from robstat._support.workers import SERIAL, Team, by_slices, row_edges
+from robstat._input.hints import separator_hint
+from robstat._util.extras import is_instance
+from robstat._util.options import listing
+from robstat._util.types import Data, Flags, Floats, Indices
 
 Names = tuple[str, ...]
 
+# A sparse matrix is made dense, which takes 1 GiB at this many cells.
+MAX_SPARSE_CELLS = 2**27
+
 _CACHED_ROWS = 4096
+_MAY_BE_NAN = float, np.floating, np.datetime64, np.timedelta64, Decimal
 
 
 def is_pandas(data: Data) -> bool:
@@ -25,6 +32,11 @@ def is_pandas(data: Data) -> bool:
 def is_frame(data: Data) -> bool:
     """Whether ``data`` is a pandas or polars data frame."""
     return is_instance(data, "pandas", "DataFrame") or is_instance(data, "polars", "DataFrame")
+
+
+def is_sparse(data: Data) -> bool:
+    """Whether ``data`` is one of SciPy's sparse types."""
+    return is_instance(data, "scipy.sparse", "sparray", "spmatrix")
 
 
 def series_name(data: Data) -> str | None:
@@ -41,21 +53,32 @@ def default_names(count: int) -> Names:
     return tuple([f"x{j}" for j in range(count)])
 
 
-def named_columns(data: Data, argument: str) -> dict[str, Any] | None:
-    """The columns of a frame, mapping or structured array, by name; None for anything else."""
+def column_pairs(data: Data) -> list[tuple[str, Any]] | None:
+    """The names and columns of a frame, mapping or structured array; None for anything else."""
     if is_instance(data, "pandas", "DataFrame") or isinstance(data, Mapping):
-        pairs = [(str(name), column) for name, column in data.items()]
-    elif is_frame(data):
-        pairs = [(column.name, column) for column in data.get_columns()]
-    elif isinstance(data, np.ndarray) and data.dtype.names:
-        pairs = [(name, data[name]) for name in data.dtype.names]
-    else:
-        return None
-    repeated = [name for name, n in Counter(name for name, _ in pairs).items() if n > 1]
+        return [(str(name), column) for name, column in data.items()]
+    if is_frame(data):
+        return [(column.name, column) for column in data.get_columns()]
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(name, data[name]) for name in data.dtype.names]
+    return None
+
+
+def check_distinct(names: Iterable[str], argument: str) -> None:
+    """Refuse columns that share a name."""
+    repeated = [name for name, n in Counter(names).items() if n > 1]
     if repeated:
         raise ValueError(
             f"{argument} has more than one column named {listing(repeated)}. Drop or rename them."
         )
+
+
+def named_columns(data: Data, argument: str) -> dict[str, Any] | None:
+    """The result of `column_pairs` by name."""
+    pairs = column_pairs(data)
+    if pairs is None:
+        return None
+    check_distinct((name for name, _ in pairs), argument)
     return dict(pairs)
 
 
@@ -63,7 +86,7 @@ def is_missing(value: object) -> bool:
     """Whether one entry is None, NaN, masked, or pandas' NA or NaT."""
     if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
         return True
-    return isinstance(value, float | np.floating) and value != value
+    return isinstance(value, _MAY_BE_NAN) and bool(value != value)
 
 
 def parses_as_number(text: str | bytes) -> bool:
@@ -75,19 +98,32 @@ def parses_as_number(text: str | bytes) -> bool:
     return True
 
 
+def date_error(label: str, kind: object) -> ValueError:
+    """The refusal of dates, times and durations where numbers are needed."""
+    return ValueError(
+        f"{label} holds values of type {kind}. Convert dates and durations to numbers first, "
+        "such as days since a start."
+    )
+
+
 def _from_objects(values: np.ndarray[Any, Any], label: str) -> Floats:
     entries = values.ravel().tolist()
     texts = [entry for entry in entries if isinstance(entry, str | bytes)]
     if texts:
         sample = next((text for text in texts if not parses_as_number(text)), texts[0])
+        cure = (
+            "Convert it to numbers (for decimal commas, read the file with decimal=','), or use a "
+            "formula to make it a factor."
+        )
         raise ValueError(
-            f"{label} holds text, such as {sample!r}. Convert it to numbers (for decimal commas, "
-            "read the file with decimal=','), or use a formula to make it a factor."
+            f"{label} holds text, such as {sample!r}. {separator_hint(sample) or cure}"
         )
     numbers = np.empty(len(entries))
     for row, entry in enumerate(entries):
         if isinstance(entry, complex | np.complexfloating):
             raise ValueError(f"{label} holds complex numbers; only real ones can be used.")
+        if isinstance(entry, datetime.date | datetime.time | datetime.timedelta):
+            raise date_error(label, type(entry).__name__)
         try:
             numbers[row] = np.nan if is_missing(entry) else float(entry)
         except (TypeError, ValueError, OverflowError):
@@ -97,9 +133,21 @@ def _from_objects(values: np.ndarray[Any, Any], label: str) -> Floats:
     return numbers.reshape(values.shape)
 
 
+def dense(data: Data, label: str) -> Any:
+    """A sparse matrix as an array, and anything else as it is."""
+    if not is_sparse(data):
+        return data
+    if math.prod(data.shape) > MAX_SPARSE_CELLS:
+        raise ValueError(
+            f"{label} is a sparse matrix of shape {data.shape}. It would be made dense, and has "
+            f"more than the limit of {MAX_SPARSE_CELLS:,} cells. Merge rare levels, or pass "
+            ".toarray() if memory allows."
+        )
+    return data.toarray()
+
+
 def _as_array(data: Data, label: str) -> np.ndarray[Any, Any]:
-    if is_instance(data, "scipy.sparse", "sparray", "spmatrix"):
-        raise TypeError(f"{label} is a sparse matrix. Pass it dense, with .toarray().")
+    data = dense(data, label)
     if isinstance(data, np.ma.MaskedArray):
         values = np.array(data.data, np.float64 if data.dtype.kind in "biuf" else object)
         values[np.ma.getmaskarray(data)] = np.nan
@@ -124,10 +172,7 @@ def as_floats(data: Data, label: str) -> Floats:
     if values.dtype.kind == "c":
         raise ValueError(f"{label} holds complex numbers; only real ones can be used.")
     if values.dtype.kind not in "biuf":
-        raise ValueError(
-            f"{label} holds values of type {values.dtype}. Convert dates and durations to "
-            "numbers first, such as days since a start."
-        )
+        raise date_error(label, values.dtype)
     return values.astype(np.float64, copy=False)
 
 
@@ -150,9 +195,7 @@ def _as_predictor(column: Data, label: str) -> Floats:
     return as_vector(column, label)
 
 
-def stack_columns(
-    columns: Mapping[str, Data], argument: str, n_rows: int, team: Team = SERIAL
-) -> Floats:
+def stack_columns(columns: Mapping[str, Data], argument: str, n_rows: int) -> Floats:
     """Named columns side by side."""
     matrix, views = np.empty((n_rows, len(columns))), {}
     for j, (name, column) in enumerate(columns.items()):
@@ -164,27 +207,11 @@ def stack_columns(
             matrix[:, j] = values
         else:
             views[j] = values
-
-    def fill(rows: slice) -> None:
-        for start in range(rows.start, rows.stop, _CACHED_ROWS):
-            block = slice(start, min(start + _CACHED_ROWS, rows.stop))
-            for j, values in views.items():
-                matrix[block, j] = values[block]
-
-    team.over_rows(fill, matrix)
+    for start in range(0, n_rows, _CACHED_ROWS):
+        block = slice(start, start + _CACHED_ROWS)
+        for j, values in views.items():
+            matrix[block, j] = values[block]
     return matrix
-
-
-def start_copy(table: Floats, team: Team) -> tuple[Floats, Callable[[], object]]:
-    """A copy in row order, and the function that finishes it."""
-    copy = np.empty(table.shape)
-    tasks = by_slices(lambda rows: np.copyto(copy[rows], table[rows]), row_edges(table))
-    return copy, team.start(*tasks)
-
-
-def is_finite(table: Floats, team: Team) -> bool:
-    """Whether no entry is NaN or infinite."""
-    return all(team.over_rows(lambda rows: np.isfinite(table[rows]).all(), table))
 
 
 def count_rows(data: Data) -> int:
@@ -192,13 +219,14 @@ def count_rows(data: Data) -> int:
     return len(next(iter(data.values()), ())) if isinstance(data, Mapping) else len(data)
 
 
-def as_matrix(data: Data, argument: str, team: Team = SERIAL) -> tuple[Floats, Names | None]:
+def as_matrix(data: Data, argument: str) -> tuple[Floats, Names | None]:
     """Rows by columns, and the column names if there are any. May share memory with ``data``."""
     if type(data) is np.ndarray and data.ndim == 2 and data.dtype == np.float64:
         return data, None
     columns = named_columns(data, argument)
     if columns is not None:
-        return stack_columns(columns, argument, count_rows(data), team), tuple(columns)
+        index_of(data, argument)
+        return stack_columns(columns, argument, count_rows(data)), tuple(columns)
     name = series_name(data)
     if name is not None:
         return stack_columns({name: data}, argument, len(data)), (name,)
@@ -216,60 +244,86 @@ def as_matrix(data: Data, argument: str, team: Team = SERIAL) -> tuple[Floats, N
     return as_floats(values, argument), None
 
 
-def as_labels(data: Data, argument: str, omit: bool = False) -> np.ndarray[Any, Any]:
-    """Group labels of any type as codes from 0. With ``omit``, a missing one is -1."""
-    values = _as_array(data, argument)
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 1:
-        raise ValueError(f"{argument} must hold one label for each row; got shape {values.shape}.")
-    objects = values.dtype.kind == "O"
-    missing = np.array([is_missing(v) for v in values], bool) if objects else values != values
-    if missing.any() and not omit:
-        raise ValueError(f"{argument} has a missing label in row {np.argmax(missing)}.")
-    if objects:
-        values = np.array([f"{isinstance(value, str):d}{value}" for value in values])
-    return np.where(missing, -1, np.unique(values, return_inverse=True)[1]).astype(np.intp)
+def common_index(indexes: Mapping[str, Any]) -> Any:
+    """Require one pandas index of all those that are not None, and return it."""
+    present = [(name, index) for name, index in indexes.items() if index is not None]
+    for name, index in present[1:]:
+        if not index.equals(present[0][1]):
+            raise ValueError(
+                f"{present[0][0]} and {name} have different pandas indexes, so their rows may not "
+                "belong together. Align them, or pass .to_numpy() to pair them by position."
+            )
+    return present[0][1] if present else None
 
 
-def check_paired(lengths: Mapping[str, int], containers: Mapping[str, Data]) -> None:
-    """Require the same length of all, and the same index of those that have one."""
+def index_of(data: Data, argument: str) -> Any:
+    """The pandas index of a frame, a series or a dict of series; None if there is none."""
+    if data is None or type(data) is np.ndarray:
+        return None
+    if isinstance(data, Mapping):
+        return common_index(
+            {f"{argument}[{name!r}]": index_of(part, argument) for name, part in data.items()}
+        )
+    return data.index if is_pandas(data) else None
+
+
+def check_paired(lengths: Mapping[str, int], containers: Mapping[str, Data]) -> Any:
+    """Require the same length of all, and the same index of those that have one. Returns it."""
     (first, n), *others = lengths.items()
     for name, length in others:
         if length != n:
             raise ValueError(
                 f"{first} has {n} rows but {name} has {length}; their lengths must be equal."
             )
-    indexed = [(name, data.index) for name, data in containers.items() if is_pandas(data)]
-    for name, index in indexed[1:]:
-        if not index.equals(indexed[0][1]):
-            raise ValueError(
-                f"{indexed[0][0]} and {name} have different pandas indexes, so their rows may not "
-                "belong together. Align them, or pass .to_numpy() to pair them by position."
-            )
+    return common_index({name: index_of(data, name) for name, data in containers.items()})
 
 
-def find_missing(values: Floats, label: str, names: Names | None, omit: bool) -> Flags | None:
-    """The rows with a NaN, if any and ``omit`` allows them. Infinity is always an error."""
+def row_name(position: int, index: Any = None) -> str:
+    """A row of the user's data in words: its position, and its label if that differs."""
+    label = position if index is None else index[position : position + 1].tolist()[0]
+    if type(label) is int and label == position:
+        return f"row {position}"
+    return f"row {position} (labelled {listing([label])})"
+
+
+def find_missing(
+    values: Floats,
+    label: str,
+    names: Names | None,
+    omit: bool,
+    used: Flags | None = None,
+    index: Any = None,
+) -> Flags | None:
+    """The rows with a NaN, if any and ``omit`` allows them. Infinity is always an error.
+
+    Only the rows that ``used`` marks can be at fault.
+    """
     if np.isfinite(values).all():
         return None
     table = values.reshape(len(values), -1)
+    infinite, missing = np.isinf(table), np.isnan(table)
+    if used is not None:
+        infinite[~used] = missing[~used] = False
 
-    def first(flags: Flags) -> tuple[str, int]:
+    def first(flags: Flags) -> tuple[str, str]:
         row, j = np.unravel_index(np.argmax(flags), flags.shape)
-        return label if names is None else f"Column {names[j]!r} of {label}", int(row)
+        where = label if names is None else f"Column {names[j]!r} of {label}"
+        return where, row_name(int(row), index)
 
-    if np.isinf(table).any():
-        where, row = first(np.isinf(table))
-        raise ValueError(f"{where} holds infinity (an infinite value) in row {row}. Remove it.")
-    missing = np.isnan(table)
-    if not omit:
-        where, row = first(missing)
-        raise ValueError(
-            f"{where} has a missing value (NaN) in row {row}. Fill it in, drop the row, or pass "
-            "nan_policy='omit' where the function offers it."
-        )
+    if infinite.any():
+        where, row = first(infinite)
+        raise ValueError(f"{where} holds infinity (an infinite value) in {row}. Remove it.")
+    if missing.any() and not omit:
+        raise missing_error(*first(missing))
     return np.asarray(missing.any(axis=1))
+
+
+def missing_error(where: str, row: str) -> ValueError:
+    """The refusal of a missing value."""
+    return ValueError(
+        f"{where} has a missing value (NaN) in {row}. Fill it in, drop the row, or pass "
+        "nan_policy='omit' where the function offers it."
+    )
 
 
 def finite_rows(values: Floats) -> Flags:
@@ -283,7 +337,7 @@ def own_rows(data: Data, argument: str) -> Any:
         return data.copy()
     if is_instance(data, "polars", "DataFrame", "Series"):
         return data.clone()
-    if is_instance(data, "scipy.sparse", "sparray", "spmatrix"):
+    if is_sparse(data):
         return data.tocsr(copy=True)
     values = data.copy() if isinstance(data, np.ma.MaskedArray) else np.array(data)
     if values.ndim == 0:

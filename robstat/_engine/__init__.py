@@ -1,0 +1,1 @@
+"""The working design, on which every estimator runs."""

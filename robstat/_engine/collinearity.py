@@ -1,0 +1,112 @@
+"""Finding the columns that make a design singular, and saying how to cure it."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from robstat._input.dataset import Dataset, Dropped
+from robstat._util.options import listing
+from robstat._util.types import EPSILON, Floats
+
+_EXPLAINED = 3
+
+
+class CollinearityError(ValueError):
+    """The design is singular."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """The predictors that those before them determine, each with its linear relation."""
+
+    data: Dataset
+    redundant: list[int]
+    relations: Floats  # A column for each, which the standardised design maps to 0.
+    center: Floats
+    unit: Floats
+
+    def dropped(self) -> Dataset:
+        """The data without the redundant columns."""
+        data, redundant = self.data, set(self.redundant)
+        kept = [j for j in range(len(data.predictors)) if j not in redundant]
+        slopes, constants = self.relations[data.intercept :], self.relations[0] * data.intercept
+        record = Dropped(data.predictors, kept, self.center, self.unit, slopes, constants)
+        return data.with_columns(kept, record)
+
+    def error(self) -> CollinearityError:
+        """The refusal, with its first few reasons."""
+        reasons = list(dict.fromkeys(map(self._reason, range(min(len(self.redundant), 20)))))
+        count = len(self.redundant)
+        return CollinearityError(
+            f"The predictors are collinear: {'; '.join(reasons[:_EXPLAINED])}"
+            f"{'; and more' * (len(reasons) > _EXPLAINED)}. Pass collinear='drop' to leave out "
+            f"{listing([self.data.predictors[j] for j in self.redundant], 4)}, which the columns "
+            f"before {'it' if count == 1 else 'them'} determine."
+        )
+
+    def _reason(self, k: int) -> str:
+        data, j = self.data, self.redundant[k]
+        if data.formula is not None:
+            term = next(t for t, term in enumerate(data.terms) if j in term.columns)
+            if cells := list(islice(data.formula.empty_cells(term, data.rows), 4)):
+                where = ", nor ".join(cells[:3]) + ", and so on" * (len(cells) > 3)
+                return f"{data.terms[term].name!r} has an empty cell, as no row has {where}"
+        if not data.X[:, j].any():
+            return f"column {data.predictors[j]!r} is all zeros"
+
+        slopes = self.relations[data.intercept :, k]
+        involved = np.flatnonzero(np.abs(slopes) > 1e-6 * np.abs(slopes).max())
+        shifts = (slopes * self.center / self.unit)[involved]
+        constant = self.relations[0, k] - shifts.sum() if data.intercept else 0.0
+        with_intercept = abs(constant) > 1e-9 * (np.abs(shifts).sum() + np.abs(slopes).max())
+        # Without an intercept a factor gains a column, and the dependence stays.
+        recodes = data.formula is not None and data.formula.has_levels
+        is_cure = with_intercept and len(self.redundant) == 1 and not recodes
+        cure = " (intercept=False would cure that)" if is_cure else ""
+        if len(involved) == 1:
+            return f"column {data.predictors[j]!r} is constant, like the intercept{cure}"
+        names = listing([data.predictors[i] for i in involved], 6)
+        if with_intercept:
+            return f"a combination of columns {names} is constant, like the intercept{cure}"
+        return f"columns {names} are linearly dependent"
+
+
+def find_dependence(R: Floats, data: Dataset, center: Floats, unit: Floats) -> Dependence | None:
+    """The columns of the triangle R that are within rounding of those before them, if any.
+
+    R is that of the design in which the predictors have lost ``center`` and are over ``unit``.
+    """
+    p, norms = data.p, np.linalg.norm(R, axis=0)
+    norms[norms == 0] = 1
+    columns = R / norms
+    # Far from 0, a predictor's rounding is coarser beside its spread.
+    distances = np.concatenate([[0.0] * data.intercept, np.abs(center) / unit])
+    rounding = 16 * EPSILON * (np.sqrt(p) * 16 + distances)
+
+    # Gram-Schmidt: the independent columns so far are ``basis.T @ triangle``.
+    basis, triangle = np.zeros((2, p, p))
+    independent: list[int] = []
+    redundant, relations = [], []
+    for j, column in enumerate(columns.T):
+        rank = len(independent)
+        along = basis[:rank] @ column
+        rest = column - along @ basis[:rank]
+        rest -= (basis[:rank] @ rest) @ basis[:rank]  # Twice, since once loses digits.
+        misfit = float(np.sqrt(rest @ rest))
+        if misfit <= 1e-2:
+            parts = (
+                solve_triangular(triangle[:rank, :rank], along, check_finite=False)
+                if rank
+                else along
+            )
+            if misfit <= rounding[j] + np.abs(parts) @ rounding[independent]:
+                relation = np.zeros(p)
+                relation[independent], relation[j] = -parts, 1
+                redundant.append(j - data.intercept)
+                relations.append(relation * (norms[j] / norms))
+                continue
+        basis[rank], triangle[:rank, rank], triangle[rank, rank] = rest / misfit, along, misfit
+        independent.append(j)
+    return Dependence(data, redundant, np.array(relations).T, center, unit) if redundant else None

@@ -1,0 +1,1 @@
+"""The user's data in, one checked `Dataset` out."""

@@ -1,0 +1,243 @@
+"""Named columns from any container, each reduced to one of a few plain types."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from robstat._input import containers
+from robstat._input.hints import absent_column
+from robstat._util.extras import is_instance
+from robstat._util.types import Data, Indices
+
+# A NumPy or pandas array of floats, integers, booleans, dates, categories, or text and the like.
+Column: TypeAlias = Any
+
+_NUMERIC_OBJECTS = ("floating", "mixed-integer-float", "decimal", "boolean", "empty")
+
+
+class Table:
+    """The user's table. A column is looked at only if it is asked for."""
+
+    def __init__(self, data: Data, argument: str) -> None:
+        self.argument = argument
+        if isinstance(data, Mapping) and any(map(containers.is_pandas, data.values())):
+            data = _aligned(data, argument)
+        self.index = self.indexed = None
+        if isinstance(data, pd.DataFrame):
+            self.index, self.indexed, self.n_rows = data.index, data, len(data)
+            pairs: Any = [(str(label), label) for label in data.columns.tolist()]
+        else:
+            pairs = _pairs(data, argument)
+            self.n_rows = max((_length(column) or 0 for _, column in pairs), default=0)
+            self.n_rows = self.n_rows or int(any(_length(column) is None for _, column in pairs))
+        self.names: tuple[str, ...] = tuple([name for name, _ in pairs])
+        self._data, self._sources = data, dict(pairs)
+
+    def read(self, names: Sequence[str]) -> dict[str, Column]:
+        """Private copies of some columns."""
+        absent = [name for name in names if name not in self._sources]
+        if absent:
+            argument = self.argument.replace("the", "The", 1)
+            raise absent_column(argument, absent, self.names)
+        if len(self._sources) < len(self.names):
+            containers.check_distinct((name for name in self.names if name in names), self.argument)
+        return {name: self._read(name) for name in names}
+
+    def option(self, option: str, name: str) -> Column:
+        """The column that an option such as ``weights`` names."""
+        if name not in self._sources:
+            cause = absent_column(self.argument, [name], self.names)
+            raise ValueError(f"{option}={name!r} is not a column: {cause}")
+        column = self.read([name])[name]
+        return column if option == "clusters" else as_numbers(column, option)
+
+    def _read(self, name: str) -> Column:
+        source = self._sources[name]
+        if self.index is not None:
+            return as_column(self._data[source])
+        column = as_column([source] * self.n_rows if _length(source) is None else source)
+        containers.check_paired({self.argument: self.n_rows, f"column {name!r}": len(column)}, {})
+        return column
+
+
+def _length(column: Data) -> int | None:
+    """None for a single value."""
+    return len(column) if pd.api.types.is_list_like(column) else None
+
+
+def _aligned(data: Mapping[Any, Data], argument: str) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(dict(data))
+    except ValueError as error:
+        raise ValueError(
+            f"The columns of {argument} cannot be aligned by their index: {error}. Give them the "
+            "same index, or pass .to_numpy() to pair them by position."
+        ) from None
+
+
+def _pairs(data: Data, argument: str) -> list[tuple[str, Data]]:
+    if is_instance(data, "pyarrow", "Table"):
+        return list(zip(data.column_names, data.columns, strict=True))
+    pairs = containers.column_pairs(data)
+    if pairs is None:
+        raise TypeError(
+            f"With a formula, {argument} must be a data frame or a dict of columns; got "
+            f"{type(data).__name__}."
+        )
+    return pairs
+
+
+def as_column(data: Data) -> Column:
+    """A copy of one column. Integers keep every digit, even beside a missing value."""
+    if is_instance(data, "polars", "Series"):
+        data = _from_polars(data)
+    elif is_instance(data, "pyarrow", "Array", "ChunkedArray"):
+        data = pd.arrays.ArrowExtensionArray(data)
+    if isinstance(data, np.ma.MaskedArray) or not hasattr(data, "dtype"):
+        entries = data.tolist() if isinstance(data, np.ndarray) else list(data)
+        data = np.fromiter(entries, object, len(entries))
+    if isinstance(data.dtype, pd.ArrowDtype) and data.dtype.kind not in "iuf":
+        data = pd.array(data, copy=False).__arrow_array__().to_pandas()  # type: ignore[attr-defined]
+    dtype = data.dtype
+    if dtype.kind == "f":
+        return np.array(data if isinstance(dtype, np.dtype) else _with_nan(data), np.float64)
+    if isinstance(dtype, np.dtype):
+        return _from_numpy(np.asarray(data))
+    if dtype.kind in "iub" and not pd.isna(data).any():
+        return _from_numpy(data.to_numpy(getattr(dtype, "numpy_dtype", None)))
+    return _with_nan(data) if dtype.kind == "b" else pd.array(data, copy=True)
+
+
+def _with_nan(data: Data) -> Column:
+    return data.to_numpy(np.float64, na_value=np.nan)
+
+
+def _from_polars(series: Data) -> Data:
+    levels: Any = getattr(series.dtype, "categories", None)
+    if is_instance(levels, "polars", "Series"):
+        return pd.Categorical(series.to_list(), levels.to_list())
+    plain = series.dtype.is_float() or not series.null_count()
+    return series.to_numpy() if plain and not series.dtype.is_temporal() else series.to_list()
+
+
+def _from_numpy(values: np.ndarray[Any, Any]) -> Column:
+    kind = values.dtype.kind
+    if kind in "iu":
+        return values.astype(np.uint64 if (kind, values.itemsize) == ("u", 8) else np.int64)
+    if kind != "O":
+        return values.astype(object) if kind in "UST" else values.copy()
+    content = pd.api.types.infer_dtype(values, skipna=True)
+    if content == "string":
+        return values.copy()
+    present = ~pd.isna(values)
+    if content == "boolean" and present.all():
+        return values.astype(bool)
+    if content in ("integer", "integer-na", "datetime", "timedelta"):
+        typed = pd.array(np.where(present, values, None).tolist())  # type: ignore[call-overload]
+        if typed.dtype.kind != "O":
+            return as_column(typed)
+    if content in _NUMERIC_OBJECTS or all(isinstance(value, Real) for value in values[present]):
+        return containers.as_floats(values, "A column")
+    return values.copy()
+
+
+def is_numeric(column: Column) -> bool:
+    """Whether it holds numbers or booleans."""
+    return bool(column.dtype.kind in "biufc")
+
+
+def is_temporal(column: Column) -> bool:
+    """Whether it holds dates, times or durations."""
+    if column.dtype != object:
+        return bool(column.dtype.kind in "mM")
+    first = next((value for value in column if not containers.is_missing(value)), None)
+    return isinstance(first, datetime.date | datetime.time | datetime.timedelta)
+
+
+def as_numbers(column: Column, label: str) -> Column:
+    """The column in floats, or an error that says what else it holds."""
+    if isinstance(column, pd.Categorical):
+        column = as_column(np.asarray(column.astype(object)))
+    if is_numeric(column) and not isinstance(column, np.ndarray):
+        return _with_nan(column)
+    return containers.as_vector(column, label)
+
+
+def factorize(column: Column) -> tuple[Indices, list[Any]]:
+    """Codes, with -1 for a missing value, and the levels in their order."""
+    if isinstance(column, pd.Categorical):
+        return column.codes.astype(np.intp), column.categories.tolist()
+    codes, found = pd.factorize(column)
+    levels = pd.array(found).tolist() if found.dtype.kind in "mM" else found.tolist()
+    try:
+        order = sorted(range(len(levels)), key=levels.__getitem__)
+    except TypeError:  # Numbers beside text keep the order in which they appear.
+        return codes, levels
+    return np.append(np.argsort(order), -1).astype(np.intp)[codes], [levels[k] for k in order]
+
+
+def _value(level: Any) -> Any:
+    """What a level stands for, whichever type it arrives in."""
+    if isinstance(level, datetime.date):
+        return pd.Timestamp(level)
+    if isinstance(level, str) and containers.parses_as_number(level):
+        return int(level) if level.strip().lstrip("+-").isdecimal() else float(level)
+    return level
+
+
+def match_levels(new: Sequence[Any], known: Sequence[Any]) -> list[int]:
+    """The position of each new level among the known ones; -1 if it is unseen or ambiguous."""
+    exact = {level: k for k, level in enumerate(known)}
+    by_value: dict[Any, int] = {}
+    for k, level in enumerate(known if any(level not in exact for level in new) else ()):
+        by_value[_value(level)] = -1 if _value(level) in by_value else k
+
+    def position(level: Any) -> int:
+        k = exact.get(level, -1)
+        if k >= 0:
+            return k
+        k = by_value.get(_value(level), -1)
+        # Two texts, such as "1" and "01", are two levels even if they spell one number.
+        return -1 if k >= 0 and isinstance(level, str) and isinstance(known[k], str) else k
+
+    return [position(level) for level in new]
+
+
+def conform(column: Column, training: Column, label: str) -> Column:
+    """A new column in the type of the training one, so that an expression treats both alike."""
+    if is_numeric(training):
+        if not is_numeric(column):
+            codes, levels = factorize(column)
+            values = [*map(_value, levels), None]
+            column = as_column([values[code] for code in codes])
+        if column.dtype.kind == training.dtype.kind:
+            return column
+        numbers = as_numbers(column, label)
+        with np.errstate(invalid="ignore"):
+            whole = numbers.astype(bool if training.dtype.kind == "b" else np.int64)
+        return whole if training.dtype.kind != "f" and (whole == numbers).all() else numbers
+    if training.dtype.kind in "mM":
+        parse: Any = pd.to_datetime if training.dtype.kind == "M" else pd.to_timedelta
+        return column if is_numeric(column) else parse(column.astype(object)).array
+    (codes, levels), known = factorize(column), factorize(training)[1]
+    found = match_levels(levels, known)
+    levels = [known[k] if k >= 0 else level for k, level in zip(found, levels, strict=True)]
+    values = np.fromiter([*levels, np.nan], object, len(levels) + 1)[codes]
+    if not isinstance(training, pd.Categorical):
+        return values
+    unseen = [levels[code] for code in np.unique(codes[codes >= 0]) if found[code] < 0]
+    return pd.Categorical(values, [*known, *unseen], ordered=training.ordered)
+
+
+def as_series(column: Column, name: str, exact: bool) -> "pd.Series[Any]":
+    """What an expression sees. Integers become floats, which cannot overflow, unless ``exact``."""
+    if column.dtype.kind in "iu" and not exact:
+        column = as_numbers(column, name)
+    elif isinstance(column.dtype, pd.StringDtype):
+        column = column.to_numpy(object, na_value=np.nan)
+    series: pd.Series[Any] = pd.Series(column, dtype=column.dtype, name=name, copy=True)
+    return series

@@ -1,0 +1,145 @@
+"""Reading the rows that a fit is asked to predict."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robstat._input import containers
+from robstat._input.containers import as_matrix, find_missing
+from robstat._input.dataset import Dataset
+from robstat._input.hints import absent_column
+from robstat._input.reading import formulas, per_row
+from robstat._util.alerts import warn
+from robstat._util.options import listing
+from robstat._util.types import Data, Floats
+from robstat.exceptions import InputWarning
+
+
+class NewRows(NamedTuple):
+    """The columns in use, the offset, and the precision weights."""
+
+    X: Floats
+    offset: Floats | float
+    precision: Floats | float
+
+
+def _as_table(X: Data, needed: Sequence[str]) -> Data:
+    """One row that comes as a series, or as a dict of scalars, becomes a table."""
+    if containers.is_pandas(X) and X.ndim == 1:
+        labelled = any(isinstance(label, str) for label in X.index[:1])
+        is_column = len(needed) == 1 and (containers.series_name(X) == needed[0] or not labelled)
+        has_names = (labelled or len(needed) > 1) and set(needed) & set(map(str, X.index))
+        if has_names and not is_column:
+            return {label: [value] for label, value in X.items()}
+    elif isinstance(X, Mapping) and all(np.isscalar(v) or v is None for v in X.values()):
+        return {label: [value] for label, value in X.items()}
+    return X
+
+
+def _by_name(X: Data, data: Dataset, argument: str) -> Floats | None:
+    pairs, wanted = containers.column_pairs(X), data.all_predictors
+    if pairs is None:
+        return None
+    columns, needed = dict(pairs), set(wanted)
+    absent = [name for name in wanted if name not in columns]
+    if absent and data.source.named:
+        raise absent_column(argument, absent, list(columns))
+    if absent:
+        return None
+    containers.check_distinct((name for name, _ in pairs if name in needed), argument)
+    chosen = {name: columns[name] for name in wanted}
+    return containers.stack_columns(chosen, argument, containers.count_rows(chosen or X))
+
+
+def _by_position(X: Data, data: Dataset, argument: str) -> Floats:
+    wanted, k = data.all_predictors, len(data.all_predictors)
+    values = as_matrix(np.atleast_1d(X) if np.isscalar(X) else X, argument)[0]
+    if values.shape == (k, 1) and np.ndim(X) == 1:
+        if k > 1 and data.source.named and containers.is_pandas(X) and isinstance(X.index[0], str):
+            raise absent_column(argument, wanted, list(map(str, X.index)))
+        values = values.T
+    if values.shape[1] != k:
+        raise ValueError(
+            f"{argument} has {values.shape[1]} columns, but the fit has {k} predictors"
+            f"{': ' * bool(k)}{listing(wanted)}."
+        )
+    return values
+
+
+def _without_dropped(X: Floats, data: Dataset, argument: str) -> Floats:
+    if data.dropped is None:
+        return X
+    count = np.count_nonzero(data.dropped.violated_by(X))
+    if count:
+        message = (
+            f"In {count} of the {len(X)} rows of {argument}, the dropped columns "
+            f"({listing(data.dropped.names, 4)}) do not follow from the others as they did in the "
+            "fit. The data does not determine those predictions, which take their effect to be 0."
+        )
+        warn(InputWarning(message))
+    return X[:, data.dropped.kept]
+
+
+def read_new_rows(
+    data: Dataset,
+    X: Data,
+    offset: Data = None,
+    precision_weights: Data = None,
+    needs_precision: bool = False,
+) -> NewRows:
+    """Match new rows to a fit's columns: by name where both sides have names."""
+    source, formula, argument = data.source, data.formula, "X_new"
+    if offset is not None and not source.offset_given:
+        raise ValueError("The fit was made without the argument offset, so leave it out here too.")
+    own_offset, table = None, X
+    if formula is None:
+        table = _as_table(X, data.all_predictors) if source.named or isinstance(X, Mapping) else X
+        values = _by_name(table, data, argument)
+        values = _by_position(table, data, argument) if values is None else values
+        is_one_row = containers.is_pandas(table) and table.ndim == 1 and values.shape[1] != 1
+        indexed = None if is_one_row else table
+        find_missing(
+            values,
+            argument,
+            data.all_predictors,
+            False,
+            None,
+            containers.index_of(indexed, argument),
+        )
+    else:
+        table = _as_table(X, formula.inputs)
+        name = containers.series_name(table)
+        table = formulas().Table({name: table} if name else table, argument)
+        (values, own_offset), indexed = formula.on_new_rows(table), table.indexed
+        offset = source.offset_column if offset is None else offset
+        if needs_precision and precision_weights is None and source.precision_column in table.names:
+            precision_weights = source.precision_column
+    if offset is None and source.offset_given:
+        raise ValueError("The fit has an offset, so pass offset= with a value for each new row.")
+
+    def numbers(given: Any, name: str) -> Floats | None:
+        if given is None:
+            return None
+        if isinstance(given, str) and formula is not None:
+            given = table.option(name, given)
+        column = per_row(given, name, len(values))
+        index = containers.check_paired(
+            {argument: len(values), name: len(column)}, {argument: indexed, name: given}
+        )
+        find_missing(column, name, None, False, None, index)
+        return column
+
+    total = sum(part for part in (own_offset, numbers(offset, "offset")) if part is not None)
+    precision = numbers(precision_weights, "precision_weights")
+    if precision is not None and not (precision > 0).all():
+        raise ValueError("The precision_weights of new rows must be positive.")
+    if precision is None and needs_precision and data.precision is not None:
+        message = (
+            "The fit has precision weights, and the new rows are taken to have a weight of 1. Pass "
+            "their own as precision_weights."
+        )
+        warn(InputWarning(message))
+    return NewRows(
+        _without_dropped(values, data, argument), total, 1.0 if precision is None else precision
+    )

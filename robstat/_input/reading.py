@@ -1,0 +1,218 @@
+"""From the arguments of an estimator to its `Dataset`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from robstat._input import containers
+from robstat._input.containers import as_matrix, as_vector, find_missing, row_name
+from robstat._input.dataset import Dataset, Source
+from robstat._input.labels import as_labels
+from robstat._util.alerts import warn
+from robstat._util.extras import require
+from robstat._util.options import check_flag, omits_missing
+from robstat._util.types import LIMIT, Data, Flags, Floats
+from robstat.exceptions import InputWarning
+
+_MEANING = {
+    "weights": "They are frequencies: 2 is the row twice, and 0 is no row.",
+    "precision_weights": "They are inverse variances, and 0 is no row.",
+}
+
+
+def formulas() -> Any:
+    """The formula package, once its libraries are known to be there."""
+    require("pandas", "formula", "A formula")
+    require("formulaic", "formula", "A formula")
+    from robstat._input import formula
+
+    return formula
+
+
+class _RowOptions:
+    """The weights, offset and clusters that were given, and the rows that they leave in use."""
+
+    def __init__(
+        self,
+        given: Mapping[str, Data],
+        paired: Mapping[str, Data],
+        lengths: dict[str, int],
+        omit: bool,
+    ) -> None:
+        self.n_rows, self.omit = next(iter(lengths.values())), omit
+        self.clusters = as_labels(given["clusters"], "clusters") if "clusters" in given else None
+        self.numbers = {
+            name: per_row(values, name, self.n_rows)
+            for name, values in given.items()
+            if name != "clusters"
+        }
+        lengths = lengths | {name: len(values) for name, values in self.numbers.items()}
+        if self.clusters is not None:
+            lengths["clusters"] = len(self.clusters)
+        self.index = containers.check_paired(lengths, {**paired, **given})
+
+    def usable_rows(self) -> Flags:
+        """Those of positive weight, and with nothing missing here."""
+        used = np.ones(self.n_rows, bool)
+        for name, values in self.numbers.items():
+            if name in _MEANING:
+                if (values < 0).any():
+                    row = int(np.argmax(values < 0))
+                    raise ValueError(
+                        f"{name} must not be negative, but {row_name(row, self.index)} has "
+                        f"{values[row]:g}. {_MEANING[name]}"
+                    )
+                used &= values != 0
+        for name, values in self.numbers.items():
+            used = self.complete(values, name, None, used)
+        if self.clusters is not None:
+            if not self.omit:
+                self.clusters.require_complete("clusters", used)
+            used &= self.clusters.codes >= 0
+        return used
+
+    def complete(
+        self, values: Floats, label: str, names: containers.Names | None, used: Flags
+    ) -> Flags:
+        """The rows in use, less those where these values are missing."""
+        missing = find_missing(values, label, names, self.omit, used, self.index)
+        return used if missing is None else used & ~missing
+
+
+def per_row(values: Data, name: str, n_rows: int) -> Floats:
+    """A copy of an option that has a number for each row. One number may serve them all."""
+    if isinstance(values, str):
+        raise TypeError(
+            f"{name}={values!r} names a column, which works only after a formula. Pass its values."
+        )
+    if np.isscalar(values):
+        values = np.full(n_rows, values)
+    return np.array(as_vector(values, name))
+
+
+def _response_label(name: str) -> str:
+    return "y" if name == "y" else f"The response y, {name!r},"
+
+
+def _from_arrays(
+    X: Data, y: Data, intercept: bool, omit: bool, given: Mapping[str, Data]
+) -> tuple[Dataset, _RowOptions, Flags]:
+    name = containers.series_name(y) or "y"
+    response = as_vector(y, _response_label(name))
+    matrix, names = (np.empty((len(response), 0)), None) if X is None else as_matrix(X, "X")
+    options = _RowOptions(given, {"X": X, "y": y}, {"X": len(matrix), "y": len(response)}, omit)
+    source = Source(len(matrix), options.index, name, named=names is not None)
+    if names is None:  # Named columns were copied as they were stacked.
+        matrix, names = np.array(matrix, order="C"), containers.default_names(matrix.shape[1])
+    used = options.complete(matrix, "X", names, options.usable_rows())
+    data = Dataset(matrix, response.copy(), np.arange(len(matrix)), names, intercept, source)
+    return data, options, used
+
+
+def _from_formula(
+    text: str, frame: Data, intercept: bool, omit: bool, given: Mapping[str, Data]
+) -> tuple[Dataset, _RowOptions, Flags]:
+    formula_package = formulas()
+    table = formula_package.Table(frame, "the data")
+    by_name = {option: name for option, name in given.items() if isinstance(name, str)}
+    given = {**given, **{option: table.option(option, name) for option, name in by_name.items()}}
+    options = _RowOptions(given, {"the data": table.indexed}, {"the data": table.n_rows}, omit)
+    roles = {name: option for option, name in by_name.items() if option != "clusters"}
+    model = formula_package.ModelFrame.of(
+        text, table, intercept, omit, options.usable_rows(), roles
+    )
+    formula, used, everything = model.formula, model.used, slice(None)
+    _require_rows(used)
+    matrix, offset = formula.matrix(everything, table.n_rows), formula.offset(everything)
+    used = options.complete(matrix, "the data", formula.names, used)
+    if offset is not None:
+        used = options.complete(offset, "The offset", None, used)
+    source = Source(
+        table.n_rows,
+        table.index,
+        model.response,
+        named=True,
+        offset_column=by_name.get("offset"),
+        precision_column=by_name.get("precision_weights"),
+    )
+    rows = np.arange(table.n_rows)
+    data = Dataset(
+        matrix,
+        model.y,
+        rows,
+        formula.names,
+        formula.intercept,
+        source,
+        offset=offset,
+        formula=formula,
+    )
+    return data, options, used
+
+
+def _require_rows(used: Flags) -> None:
+    if not used.any():
+        cause = ": each has a missing value or a weight of 0" if len(used) else ""
+        raise ValueError(f"The data has no rows that can be used{cause}.")
+
+
+def _with_options(data: Dataset, options: _RowOptions, used: Flags) -> Dataset:
+    offset, precision = options.numbers.get("offset"), options.numbers.get("precision_weights")
+    unit = 1.0
+    if precision is not None:
+        roots = np.sqrt(precision[used])
+        unit = float(np.median(roots))
+        if roots.max() / LIMIT**0.5 > roots.min():
+            raise ValueError(
+                f"precision_weights span more than a factor of {LIMIT:g}. Drop the extreme rows."
+            )
+    return replace(
+        data,
+        source=replace(data.source, offset_given=offset is not None, precision_unit=unit),
+        weights=options.numbers.get("weights"),
+        precision=precision,
+        offset=data.offset
+        if offset is None
+        else offset + (0 if data.offset is None else data.offset),
+        clusters=None if options.clusters is None else options.clusters.codes,
+    )
+
+
+def read_dataset(
+    X: Data,
+    y: Data,
+    *,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: str = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
+    clusters: Data = None,
+) -> Dataset:
+    """Check and copy arrays, frames, or a formula and its data."""
+    omit, intercept = omits_missing(nan_policy), check_flag("intercept", intercept)
+    by_row = {
+        "weights": weights,
+        "precision_weights": precision_weights,
+        "offset": offset,
+        "clusters": clusters,
+    }
+    given = {name: values for name, values in by_row.items() if values is not None}
+    read = _from_formula if isinstance(X, str) else _from_arrays
+    data, options, used = read(X, y, intercept, omit, given)
+    used = options.complete(data.y, _response_label(data.source.response), None, used)
+    _require_rows(used)
+    data = _with_options(data, options, used) if given else data
+    return data if used.all() else data.take(used)
+
+
+def warn_of_small_weights(data: Dataset) -> None:
+    """Inverse variances that are passed as frequencies make the sample far too small."""
+    if data.n < data.n_rows / 3:
+        message = (
+            f"The weights of {data.n_rows} rows sum to {data.n:.4g}. Weights are frequencies, so "
+            "that is the sample size, and the fit may not resist outliers. For inverse variances, "
+            "such as 1/sd², use precision_weights."
+        )
+        warn(InputWarning(message))

@@ -1,1 +1,0 @@
-"""Private plumbing: input, the working design, seeds, workers and reports."""

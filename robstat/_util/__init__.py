@@ -1,0 +1,1 @@
+"""Options, seeds, optional imports, docstrings and tables."""
