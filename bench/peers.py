@@ -20,9 +20,9 @@ read_problem <- function(k) {
   values <- matrix(readBin(file, "double", prod(shape)), shape[1])
   list(X = values[, -shape[2], drop = FALSE], y = values[, shape[2]])
 }
-median_seconds <- function(call, budget = 1) {
+median_seconds <- function(call, budget = 1, least = 3) {
   times <- c()
-  while (length(times) < 3 || (sum(times) < budget && length(times) < 200)) {
+  while (length(times) < least || (sum(times) < budget && length(times) < 200)) {
     start <- Sys.time()
     call()
     times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
@@ -32,34 +32,52 @@ median_seconds <- function(call, budget = 1) {
 """
 
 
-def run_r(expression, problems):
-    """Evaluate an R expression of `X`, `y` and `X1` (with an intercept) on each problem."""
+def _run_in(folder, load, expression, count):
     if shutil.which("Rscript") is None:
         raise SystemExit(
-            "This benchmark needs R. On Debian: "
-            "apt-get install r-base-core r-cran-robustbase libopenblas0-pthread"
+            "This benchmark needs R and robustbase: micromamba install -c conda-forge r-robustbase"
         )
+    script = f"""{PRELUDE}
+    for (k in seq_len({count})) {{
+      {load}
+      set.seed(k)
+      cat(sprintf("%.17g", {{ {expression} }}), "\\n")
+    }}"""
+    Path(folder, "run.R").write_text(script)
+    output = subprocess.run(
+        ["Rscript", "run.R"],
+        cwd=folder,
+        env=os.environ | ONE_THREAD,
+        check=True,
+        stdout=subprocess.PIPE,
+        text=True,
+    ).stdout
+    return [np.array(line.replace("NA", "nan").split(), float) for line in output.splitlines()]
+
+
+def run_r(expression, problems):
+    """Evaluate an R expression of `X`, `y` and `X1` (with an intercept) on each problem."""
+    load = "problem <- read_problem(k); X <- problem$X; y <- problem$y; X1 <- cbind(1, X)"
     with tempfile.TemporaryDirectory() as folder:
         for k, (X, y) in enumerate(problems, start=1):
             values = np.column_stack([X, y])
             np.concatenate([values.shape, values.ravel("F")]).tofile(Path(folder, f"{k}.bin"))
-        script = f"""{PRELUDE}
-        for (k in seq_len({len(problems)})) {{
-          problem <- read_problem(k)
-          X <- problem$X; y <- problem$y; X1 <- cbind(1, X)
-          set.seed(k)
-          cat(sprintf("%.17g", {{ {expression} }}), "\\n")
-        }}"""
-        Path(folder, "run.R").write_text(script)
-        output = subprocess.run(
-            ["Rscript", "run.R"],
-            cwd=folder,
-            env=os.environ | ONE_THREAD,
-            check=True,
-            stdout=subprocess.PIPE,
-            text=True,
-        ).stdout
-    return [np.array(line.replace("NA", "nan").split(), float) for line in output.splitlines()]
+        return _run_in(folder, load, expression, len(problems))
+
+
+def run_r_on_frames(expression, frames):
+    """Evaluate an R expression of `frame` on each data frame, whose text columns are factors."""
+    load = 'frame <- read.csv(paste0(k, ".csv"), stringsAsFactors = TRUE)'
+    with tempfile.TemporaryDirectory() as folder:
+        for k, frame in enumerate(frames, start=1):
+            # Sorted levels get safe names, so that R reads none of them as a number or as missing.
+            text = {
+                name: frame[name].factorize(sort=True)[0]
+                for name in frame.select_dtypes(exclude="number")
+            }
+            safe = {name: [f"L{code:03}" for code in codes] for name, codes in text.items()}
+            frame.assign(**safe).to_csv(Path(folder, f"{k}.csv"), index=False)
+        return _run_in(folder, load, expression, len(frames))
 
 
 def r_seconds(call, X, y):

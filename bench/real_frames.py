@@ -46,7 +46,9 @@ def regression(name):
     if width == 1 or len(typed) < max(20, 3 * width):
         return None
     names = [f"x{j + 1}" for j in range(len(predictors))]
-    return f"y ~ {' + '.join(names)}", typed[[response, *predictors]].set_axis(["y", *names], axis=1)
+    return f"y ~ {' + '.join(names)}", typed[[response, *predictors]].set_axis(
+        ["y", *names], axis=1
+    )
 
 
 @cache

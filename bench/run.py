@@ -6,6 +6,7 @@ import warnings
 from threadpoolctl import threadpool_limits
 
 import calibration
+import frames
 import latency
 import published
 import quality
@@ -21,6 +22,8 @@ BENCHMARKS = {
     "resampling": speed.resampling,
     "selection": speed.selection,
     "statsmodels": speed.statsmodels,
+    "frames": frames.main_job,
+    "formulas": frames.speed,
     "search": quality.search,
     "rows": scaling.rows,
     "threads": scaling.threads,

@@ -10,6 +10,12 @@ from robstat._input.dataset import Dataset, Dropped
 from robstat._util.options import listing
 from robstat._util.types import EPSILON, Floats
 
+# R's tolerance. It finds the sums and differences of columns that were stored in single precision.
+DROP_TOLERANCE = 1e-7
+
+# R would also drop timestamps, or the cube of a year, which keep more than this of their spread.
+_MOST_NEGLIGIBLE = 2.5e-6
+
 _EXPLAINED = 3
 
 
@@ -26,13 +32,22 @@ class Dependence:
     relations: Floats  # A column for each, which the standardised design maps to 0.
     center: Floats
     unit: Floats
+    misfit: float  # The most that is left of a redundant column, as a share of its size.
 
     def dropped(self) -> Dataset:
         """The data without the redundant columns."""
         data, redundant = self.data, set(self.redundant)
         kept = [j for j in range(len(data.predictors)) if j not in redundant]
         slopes, constants = self.relations[data.intercept :], self.relations[0] * data.intercept
-        record = Dropped(data.predictors, kept, self.center, self.unit, slopes, constants)
+        record = Dropped(
+            data.predictors,
+            kept,
+            self.center,
+            self.unit,
+            slopes,
+            constants,
+            1e-7 + 100 * self.misfit,
+        )
         return data.with_columns(kept, record)
 
     def error(self) -> CollinearityError:
@@ -73,10 +88,13 @@ class Dependence:
         return f"columns {names} are linearly dependent"
 
 
-def find_dependence(R: Floats, data: Dataset, center: Floats, unit: Floats) -> Dependence | None:
+def find_dependence(
+    R: Floats, data: Dataset, center: Floats, unit: Floats, tolerance: float
+) -> Dependence | None:
     """The columns of the triangle R that are within rounding of those before them, if any.
 
     R is that of the design in which the predictors have lost ``center`` and are over ``unit``.
+    A column also counts if what is left of it is under ``tolerance`` times its uncentred size.
     """
     p, norms = data.p, np.linalg.norm(R, axis=0)
     norms[norms == 0] = 1
@@ -84,11 +102,12 @@ def find_dependence(R: Floats, data: Dataset, center: Floats, unit: Floats) -> D
     # Far from 0, a predictor's rounding is coarser beside its spread.
     distances = np.concatenate([[0.0] * data.intercept, np.abs(center) / unit])
     rounding = 16 * EPSILON * (np.sqrt(p) * 16 + distances)
+    negligible = np.minimum(tolerance * np.hypot(1, distances), _MOST_NEGLIGIBLE)
 
     # Gram-Schmidt: the independent columns so far are ``basis.T @ triangle``.
     basis, triangle = np.zeros((2, p, p))
     independent: list[int] = []
-    redundant, relations = [], []
+    redundant, relations, worst = [], [], 0.0
     for j, column in enumerate(columns.T):
         rank = len(independent)
         along = basis[:rank] @ column
@@ -101,12 +120,17 @@ def find_dependence(R: Floats, data: Dataset, center: Floats, unit: Floats) -> D
                 if rank
                 else along
             )
-            if misfit <= rounding[j] + np.abs(parts) @ rounding[independent]:
+            if misfit <= max(rounding[j] + np.abs(parts) @ rounding[independent], negligible[j]):
                 relation = np.zeros(p)
                 relation[independent], relation[j] = -parts, 1
                 redundant.append(j - data.intercept)
                 relations.append(relation * (norms[j] / norms))
+                worst = max(worst, misfit)
                 continue
         basis[rank], triangle[:rank, rank], triangle[rank, rank] = rest / misfit, along, misfit
         independent.append(j)
-    return Dependence(data, redundant, np.array(relations).T, center, unit) if redundant else None
+    return (
+        Dependence(data, redundant, np.array(relations).T, center, unit, worst)
+        if redundant
+        else None
+    )

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from robstat._engine.collinearity import find_dependence
+from robstat._engine.collinearity import DROP_TOLERANCE, find_dependence
+from robstat._engine.gram import smallest_pivot
 from robstat._engine.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
 from robstat._input.dataset import Dataset
 from robstat._input.reading import read_dataset, warn_of_small_weights
@@ -275,14 +276,13 @@ def _shrinkage(columns: Floats) -> Floats:
     return factors
 
 
-def smallest_pivot(gram: Floats) -> float:
-    """The least share of a diagonal entry that Cholesky retains; 0 if not positive definite."""
-    sums = np.empty((len(gram) + 3, len(gram)))
-    return fitting.invert(gram, sums, sums[:0])
+def build_design(
+    data: Dataset, team: Team = SERIAL, drop: bool = False, tolerance: float = DROP_TOLERANCE
+) -> Design:
+    """Standardise the data. Columns that depend on earlier ones are refused, or else dropped.
 
-
-def build_design(data: Dataset, team: Team = SERIAL, drop: bool = False) -> Design:
-    """Standardise the data. Columns that depend on earlier ones are refused, or else dropped."""
+    Only exact dependence is refused, but what is within ``tolerance`` of it is dropped too.
+    """
     if not (drop and 0 < data.p <= _MOST_TO_SIFT):
         data.check_size()
     sample = typical_rows(data)
@@ -293,7 +293,7 @@ def build_design(data: Dataset, team: Team = SERIAL, drop: bool = False) -> Desi
         return design
 
     R = design.triangle(lambda rows: _shrinkage(design.columns[:-1, rows]))
-    dependence = find_dependence(R, data, design.center[:-1], design.unit[:-1])
+    dependence = find_dependence(R, data, design.center[:-1], design.unit[:-1], tolerance * drop)
     if dependence is not None and not drop:
         raise dependence.error()
     independent = data if dependence is None else dependence.dropped()

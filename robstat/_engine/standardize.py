@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robstat._engine.gram import invert
 from robstat._input.dataset import Dataset
 from robstat._parallel.workers import Team, spans
 from robstat._util.order import middle
@@ -102,8 +103,12 @@ def find_rarity(data: Dataset, frame: Frame) -> Rarity | None:
         unusual = data.X[block][:, columns] != usual
         return np.column_stack([unusual, np.full(len(unusual), float(constant))])
 
-    gram = sum((pattern(block).T * weights[block]) @ pattern(block) for block in blocks)
-    inverse = np.linalg.pinv(gram, rcond=1e-11, hermitian=True)
+    gram: Floats = np.sum(
+        [(pattern(block).T * weights[block]) @ pattern(block) for block in blocks], axis=0
+    )
+    inverse, free = invert(gram)
+    if free.size:  # Two columns can leave their usual values in the same rows.
+        inverse[:] = np.linalg.pinv(gram, rcond=1e-11, hermitian=True)
     leverage = np.empty(data.n_rows)
     second, fourth = np.zeros((2, len(inverse)))
     for block in blocks:

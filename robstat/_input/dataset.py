@@ -45,6 +45,7 @@ class Dropped:
     unit: Floats
     slopes: Floats
     constants: Floats
+    tolerance: float
 
     @property
     def names(self) -> Names:
@@ -55,7 +56,7 @@ class Dropped:
         """The rows that break a dependence, so that their prediction is not determined."""
         with np.errstate(over="ignore", invalid="ignore"):
             standard = (X - self.center) / self.unit
-            rounding = 1e-7 * (1 + np.abs(standard)) + 1e-12 * np.abs(X / self.unit)
+            rounding = self.tolerance * (1 + np.abs(standard)) + 1e-12 * np.abs(X / self.unit)
             gaps = np.abs(standard @ self.slopes + self.constants)
             return np.asarray((gaps > rounding @ np.abs(self.slopes)).any(axis=1))
 

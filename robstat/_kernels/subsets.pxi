@@ -22,6 +22,22 @@ cdef inline uint64_t next_random(uint64_t* state) noexcept nogil:
     return z ^ (z >> 31)
 
 
+cdef inline Py_ssize_t draw_row(const Draws* draws, uint64_t* stream) noexcept nogil:
+    return draws.pool[((next_random(stream) >> 32) * draws.pool_size) >> 32]
+
+
+cdef inline Py_ssize_t draw_nonzero_row(
+    const Draws* draws, uint64_t* stream, const real* values
+) noexcept nogil:
+    """The row that a rare dummy needs. Looking at one column is far quicker than a full trial."""
+    cdef Py_ssize_t _, row = 0
+    for _ in range(DRAWS_PER_ROW * draws.pool_size):
+        row = draw_row(draws, stream)
+        if values[row] != 0:
+            break
+    return row
+
+
 cdef int draw_pivot_rows(
     const Table* table, const Draws* draws, uint64_t* streams, const vec* elimination,
     Py_ssize_t k, vec* row, vec* inverse, Pace* pace,
@@ -30,18 +46,20 @@ cdef int draw_pivot_rows(
 
     Writes the inverse pivot, which is 0 in a lane that found no such row.
     """
-    cdef Py_ssize_t drawn[LANES]
-    cdef Py_ssize_t _, j, pool_size = draws.pool_size
+    cdef Py_ssize_t attempt, drawn, j, most = DRAWS_PER_ROW * draws.pool_size
     cdef vec pivot = splat(0), bound = splat(1), size, term
     cdef int lane
-    for _ in range(DRAWS_PER_ROW * pool_size):
+    for attempt in range(most):
         account(pace, LANES * table.p)  # A rare level of a factor takes thousands of draws.
         size = magnitude(pivot)
         for lane in range(LANES):
             if not lane_of(&bound, lane)[0] < lane_of(&size, lane)[0]:
-                drawn[lane] = draws.pool[((next_random(&streams[lane]) >> 32) * pool_size) >> 32]
+                if attempt == 1:
+                    drawn = draw_nonzero_row(draws, &streams[lane], column(table, k))
+                else:
+                    drawn = draw_row(draws, &streams[lane])
                 for j in range(table.p + 1):
-                    lane_of(row + j, lane)[0] = column(table, j)[drawn[lane]]
+                    lane_of(row + j, lane)[0] = column(table, j)[drawn]
         pivot = row[k]
         bound = splat(0.1) + magnitude(pivot)
         for j in range(k):

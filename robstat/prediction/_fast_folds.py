@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from robstat._engine.design import Design
+from robstat._engine.gram import invert
 from robstat._kernels import fitting
 from robstat._kernels.specs import ObjectiveSpec, aligned_rows
 from robstat._parallel.workers import SERIAL, Team, checkpoint
 from robstat._util.types import Floats
 from robstat.losses._lookup import SQUARED
 from robstat.prediction._splits import Split
-from robstat.regression._influence import invert
 from robstat.regression._objective import at_fixed_scale
 from robstat.regression._solution import Solution
 

@@ -141,8 +141,9 @@ def warn_of_doubts(result: PredictionError, rejected: float = 0.0) -> Prediction
     warn_of_trim(result.estimate, result.trim, rejected)
     if result.n_singular:
         message = (
-            f"{result.n_singular} training sets were singular, as when they lose a level of a "
-            "factor. The rows of that level are predicted as well as the other columns allow."
+            f"The design was singular in {result.n_singular} of the training sets, as when one "
+            "loses a level of a factor. The rows of that level are predicted as well as the other "
+            "columns allow."
         )
         warn(ResamplingWarning(message))
     return result

@@ -5,8 +5,8 @@ import numpy as np
 from robstat._kernels import fitting
 from robstat._util.types import Floats
 from robstat.regression._descent import Minimum, resolution
-from robstat.regression._influence import invert
 from robstat.regression._linear_programs import minimax_step
+from robstat.regression._lost_levels import through_lost_levels
 
 _MAX_STEPS = 10
 
@@ -40,22 +40,10 @@ def tighten_band(minimum: Minimum, allowance: float) -> Minimum:
 
 
 def restore_lost_levels(minimum: Minimum, allowance: float) -> Minimum:
-    """Pass the fit through a row of each level that its band has missed.
-
-    A rare level hardly moves the h-th residual, so the search can leave it adrift. Bringing it
-    back moves no row inside the band, and cannot raise the objective.
-    """
-    design, beta, residuals = minimum.design, minimum.beta, minimum.residuals
-    inside = (np.abs(residuals) <= minimum.value).astype(np.float64)
-    for _ in range(0 if design.rarity is None else design.p):
-        free = invert(design.equations(inside, None)[: design.p])[1]
-        if free.size == 0:
-            break
-        reach = free[:, 0] @ design.columns[:-1]
-        row = np.argmax(np.abs(reach))
-        peers = np.flatnonzero(np.abs(reach - reach[row]) <= 1e-6 * abs(reach[row]))
-        row = peers[np.argsort(residuals[peers])[len(peers) // 2]]
-        beta = beta + residuals[row] / reach[row] * free[:, 0]
-        residuals, inside[row] = design.residuals(beta), 1
+    """Pass the fit through a row of each level that its band has missed."""
+    inside = (np.abs(minimum.residuals) <= minimum.value).astype(np.float64)
+    beta = through_lost_levels(minimum.design, minimum.beta, inside)
+    if beta is None:
+        return minimum
     restored = _moved(minimum, beta, allowance)
     return restored if restored.value <= minimum.value * (1 + 1e-9) else minimum

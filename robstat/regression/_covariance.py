@@ -4,11 +4,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from robstat._engine.design import smallest_pivot
+from robstat._engine.gram import invert, smallest_pivot
 from robstat._parallel.workers import Team
 from robstat._util.options import check_choice
 from robstat._util.types import Data, Floats
-from robstat.regression._influence import Influence, invert, linearize, weighted_gram
+from robstat.regression._influence import Influence, linearize, weighted_gram
 from robstat.regression._solution import Solution
 
 Covariance: TypeAlias = Literal["sandwich", "hc3", "classical"]

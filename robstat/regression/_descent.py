@@ -47,6 +47,7 @@ class Minimum(NamedTuple):
     mix: float = 1.0
     n_iter: int = 0
     converged: bool = True
+    singular: bool = False  # Whether the rows with weight seem to leave a direction free.
 
 
 def standardized(residuals: Floats, scale: float) -> Floats:
@@ -72,7 +73,8 @@ def _reconditioned(design: Design, weights: Floats, beta: Floats) -> tuple[Desig
     return design.rotated(R), R @ beta
 
 
-def _weights(objective: ObjectiveSpec, minimum: Minimum) -> Floats:
+def weights_at(objective: ObjectiveSpec, minimum: Minimum) -> Floats:
+    """Each row's weight in a least squares step from the minimum."""
     if is_trimmed(objective):
         return (np.abs(minimum.residuals) <= minimum.scale).astype(np.float64)
     terms = np.empty((4, len(minimum.residuals)))
@@ -117,9 +119,9 @@ def descend(
         checkpoint()
         descent.allow(scans)
         team.together(descent.run, chunks)
-    minimum = Minimum(design, beta, residuals, *descent.outcome)
-    if recondition and descent.pivot < DOUBLE_PIVOT:
-        better = _reconditioned(design, _weights(objective, minimum), beta)
+    minimum = Minimum(design, beta, residuals, *descent.outcome, descent.pivot < DOUBLE_PIVOT)
+    if recondition and minimum.singular:
+        better = _reconditioned(design, weights_at(objective, minimum), beta)
         if better is not None:
             again = descend(better[0], objective, better[1], minimum.scale, stopping, team, False)
             return again._replace(n_iter=minimum.n_iter + again.n_iter)

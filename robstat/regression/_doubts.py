@@ -53,16 +53,16 @@ def doubts_about(
         doubts.append(ConvergenceWarning(message))
     if undetermined.any():
         message = (
-            f"No row with weight pins down {listing(np.array(names)[undetermined].tolist())}: the "
-            "rows that bear on it have weight 0, are clipped by the loss, or are tied. Its "
+            f"No row with weight pins down {listing(np.array(names)[undetermined].tolist(), 4)}: "
+            "the rows that bear on it have weight 0, are clipped by the loss, or are tied. Its "
             "estimate is arbitrary and its standard error infinite."
         )
         doubts.append(FewRowsWarning(message))
     if thin.any():
         message = (
-            f"The coefficients of {listing(np.array(names)[thin].tolist())} rest on few rows, so "
-            "their standard errors are too small and one outlier can move them. Consider merging "
-            "rare levels."
+            f"The coefficients of {listing(np.array(names)[thin].tolist(), 4)} rest on few rows, "
+            "in their own level or the baseline, so their standard errors are too small and one "
+            "outlier can move them. Consider merging rare levels."
         )
         doubts.append(FewRowsWarning(message))
     if few_clusters:

@@ -26,8 +26,8 @@ def exact_fit_cause(solution: Solution) -> str:
     if not names:  # The values agree to rounding.
         return f"ties: {response} is {values[0]:g} in {count} rows"
     identity = f"in those rows {response} is a linear function of {listing(names, 5)}"
-    if tied > data.n_rows / 4:
-        return f"ties within groups or an identity: {identity}, and in {tied} it is {value}"
+    if count < data.n_rows and design.frame.discrete[:-1][involved].all():
+        return f"ties within groups: {identity}"
     return f"an identity among the columns: {identity}"
 
 
@@ -58,4 +58,5 @@ def describe_exact_fit(solution: Solution, cure: str | None = None) -> str:
         return text
     own = solution.method in ("S", "MM") or (solution.method == "tau" and breakdown >= 0.2)
     cure = cure or ("breakdown={}" if own else "fit_mm with breakdown={}")
-    return f"{text} If the other rows are not outliers, try a lower breakdown: {cure.format(breakdown)}."
+    advice = f"try a lower breakdown: {cure.format(breakdown)}"
+    return f"{text} If the other rows are not outliers, {advice}."

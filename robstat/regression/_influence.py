@@ -4,25 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robstat._engine.gram import invert
 from robstat._kernels import fitting
 from robstat._parallel.workers import SERIAL, Team
 from robstat._util.types import Floats
 from robstat.regression._solution import Solution
-
-
-def invert(gram: Floats) -> tuple[Floats, Floats]:
-    """A generalised inverse, and columns that span the directions left undetermined."""
-    p = len(gram)
-    inverse = np.empty((p, p))
-    if fitting.invert(np.ascontiguousarray(gram), np.empty((p + 3, p)), inverse) > 1e-9:
-        return inverse, inverse[:, :0]
-    sizes = np.sqrt(np.abs(gram.diagonal()))
-    sizes[sizes == 0] = 1
-    values, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
-    vectors /= sizes[:, None]
-    magnitudes = np.abs(values)
-    known = magnitudes > 1e-13 * magnitudes.max()
-    return (vectors[:, known] / values[known]) @ vectors[:, known].T, vectors[:, ~known]
 
 
 def scale_terms(solution: Solution, rows: slice) -> Floats | None:

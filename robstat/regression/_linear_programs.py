@@ -6,11 +6,11 @@ import numpy as np
 import scipy
 
 from robstat._engine.design import Design
+from robstat._engine.gram import invert
 from robstat._kernels import fitting
 from robstat._parallel.workers import checkpoint
 from robstat._util.types import Flags, Floats
 from robstat.regression._descent import resolution
-from robstat.regression._influence import invert
 
 _OPTIONS: Any = {
     "presolve": False,

@@ -20,7 +20,7 @@ def independent_design(data: Dataset) -> tuple[Design, list[int]]:
             data.check_size()
         columns = columns[: min(data.n_rows, int(np.ceil(data.n)) - 1) - data.intercept]
         data = data.with_columns(columns)
-    design = build_design(data, drop=True)
+    design = build_design(data, drop=True, tolerance=0)
     if design.data.p < data.p:
         assert design.data.dropped is not None
         columns = design.data.dropped.kept

@@ -12,7 +12,8 @@ from robstat._parallel.workers import SERIAL, Team, spans
 from robstat._util.options import check_count
 from robstat._util.seeds import draw_seed, task_rng
 from robstat._util.types import Floats, Rng
-from robstat.regression._descent import Minimum, Stopping, descend, resolution
+from robstat.regression._descent import Minimum, Stopping, descend, resolution, weights_at
+from robstat.regression._lost_levels import through_lost_levels
 from robstat.regression._objective import on_sample
 from robstat.regression._screen import Anchor, Singles, drawing_near, screen_of, some_rows
 from robstat.regression._starts import deterministic_starts, draw_samples
@@ -142,7 +143,22 @@ class _Search:
             minima = self.team.share(lambda k: run(betas[k]), len(betas))
         else:
             minima = [run(beta, team=self.team) for beta in betas]
+        if design is self.design:
+            minima = [self.with_every_level(minimum) for minimum in minima]
         return sorted(minima, key=lambda minimum: minimum.value)
+
+    def with_every_level(self, minimum: Minimum) -> Minimum:
+        """The minimum, or a lower one if it had left a level of a factor without weight."""
+        while minimum.singular:
+            design, weights = minimum.design, weights_at(self.objective, minimum)
+            beta = through_lost_levels(design, minimum.beta, weights)
+            if beta is None:
+                break
+            lower = descend(design, self.objective, beta, minimum.scale, self.stopping, self.team)
+            if not lower.value < minimum.value * (1 - 1e-9):
+                return lower if lower.value <= minimum.value * (1 + 1e-9) else minimum
+            minimum = lower
+        return minimum
 
     def around(self, anchor: Anchor, given: Floats) -> list[Minimum]:
         """One pass through every stage."""

@@ -69,7 +69,7 @@ class Solution:
     @classmethod
     def at(cls, minimum: Minimum, method: str, **fields: Any) -> "Solution":
         """The solution at a minimum; ``fields`` add to what that knows, or replace it."""
-        design, beta, residuals, scale, _, mix, n_iter, converged = minimum
+        design, beta, residuals, scale, _, mix, n_iter, converged, _ = minimum
         fields = {"scale": scale, "mix": mix, "n_iter": n_iter, "converged": converged} | fields
         return cls(method, design, beta, residuals, **fields)
 

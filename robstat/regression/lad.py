@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from robstat._engine.design import Design, read_design
+from robstat._engine.gram import invert
 from robstat._kernels import fitting
 from robstat._parallel.workers import Team
 from robstat._util.docstrings import shared_docs
@@ -13,7 +14,6 @@ from robstat._util.types import Collinear, Data, Floats, NanPolicy
 from robstat.losses import Absolute, Huber
 from robstat.regression._assemble import run
 from robstat.regression._descent import NORMAL_QUARTILE, Stopping, m_estimate
-from robstat.regression._influence import invert
 from robstat.regression._linear_programs import quantile_fit
 from robstat.regression._solution import Solution, settle_exact
 from robstat.regression.fit import RegressionFit

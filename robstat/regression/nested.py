@@ -7,10 +7,11 @@ import numpy as np
 import scipy
 from scipy.linalg import null_space
 
+from robstat._engine.gram import invert
 from robstat._util.options import check_choice
 from robstat._util.reports import Result, Table
 from robstat._util.types import Floats
-from robstat.regression._influence import invert, linearize
+from robstat.regression._influence import linearize
 from robstat.regression._submodels import at_scale, check_same_rows, require_smooth
 from robstat.regression.fit import RegressionFit, require_fit, require_scale
 

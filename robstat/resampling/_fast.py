@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robstat._engine.gram import invert
 from robstat._kernels import fitting
 from robstat._parallel.workers import SERIAL, Team, checkpoint
 from robstat._util.seeds import task_rng
 from robstat._util.types import Floats
 from robstat.plans import Plan
-from robstat.regression._influence import invert, linearize, scale_terms
+from robstat.regression._influence import linearize, scale_terms
 from robstat.regression._solution import Solution
 from robstat.resampling._samples import task_size
 

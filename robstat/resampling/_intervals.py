@@ -78,7 +78,7 @@ class Distribution:
         count = len(columns)
         tail = np.minimum(levels, 1 - levels)[varies].min(initial=0.5)
         if tail * (count + 1) < 1:
-            enough = f"; use n_resamples={int(np.ceil(10 / tail)):,}" if tail > 1e-5 else ""
+            enough = f"; use n_resamples={1000 * int(np.ceil(0.01 / tail))}" if tail > 1e-5 else ""
             message = (
                 f"{count} resamples are too few for this level: an endpoint is the most extreme "
                 f"replicate, and the interval is too short{enough or '; try another method'}."

@@ -139,7 +139,7 @@ class BootstrapResult(Result):
         )
         interval = np.full((len(estimate), 2), np.nan)
         interval[known] = -np.inf, np.inf
-        interval[np.ix_(known, sides)] = distribution.endpoints(
+        interval[known[:, None], sides] = distribution.endpoints(
             method, np.array([tail, 1 - tail])[sides]
         )
         return interval.reshape(*np.shape(self.estimate), 2)

@@ -242,3 +242,24 @@ def test_r_squared_keeps_its_digits_when_the_kept_rows_are_far_from_the_median()
     kept = fit.robustness_weights > 0
     assert not kept[40:].any()
     assert fit.r2 == pytest.approx(np.corrcoef(x[kept], (x + noise)[kept])[0, 1] ** 2, rel=1e-6)
+
+
+@high_breakdown
+def test_an_identity_is_told_from_ties(estimator):
+    data = pd.DataFrame(X, columns=list("abc")).assign(y=np.r_[Y[:9], X[9:, 0] - X[9:, 2]])
+    with pytest.warns(rs.ExactFitWarning, match="51 of 60.*identity.*of 'a', 'c'.*breakdown=0.1"):
+        fit = estimator("y ~ .", data)
+    with pytest.raises(ValueError, match="exact fit.*identity"):
+        rs.robust_bootstrap(fit)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_leaves_no_level_without_a_row(seed):
+    """A start can throw a rare level far off, where the objective is flat."""
+    rng = np.random.default_rng(seed)
+    level = np.r_[0, 0, rng.integers(1, 6, 1400)]
+    data = pd.DataFrame(rng.normal(size=(1402, 9)), columns=list("abcdefghy")).assign(level=level)
+    with pytest.warns(rs.FewRowsWarning, match="rest on few rows"):
+        fit = rs.fit_mm("y ~ . - level + C(level)", data, n_starts=20)
+    assert fit.robustness_weights[:2].max() > 0.5
+    assert np.isfinite(fit.stderr).all()

@@ -15,6 +15,7 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS, basis_spline
 
+from robstat._input.containers import finite_rows
 from robstat._input.formula.namespace import Namespace
 from robstat._input.formula.syntax import READ_COLUMN, SCOPES, Syntax, called_name, columns_in
 from robstat._input.formula.table import Column, as_series
@@ -160,12 +161,13 @@ class _Evaluation:
         if not function.__module__.startswith("formulaic") or isinstance(data, dict):
             return function(data, *rest, **keywords)
         values = np.asarray(data, np.float64)
-        by_row = values.reshape(len(values), -1)
-        finite = np.isfinite(by_row).all(axis=1)
+        finite = finite_rows(values)
         if not finite.any():
             return values
         result = function(values[finite], *rest, **keywords)
-        return result if finite.all() else _with_gaps(result, finite, by_row.sum(axis=1))
+        if finite.all():
+            return result
+        return _with_gaps(result, finite, values.reshape(len(values), -1).sum(axis=1))
 
 
 _SUMMARY_TYPES = np.ndarray, pd.Series, pd.Index, pd.Timestamp, pd.Timedelta

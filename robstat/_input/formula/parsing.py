@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from math import prod
 from typing import Any, NamedTuple
 
@@ -78,7 +79,9 @@ class _Reader:
 
     def read(self) -> Parsed:
         parser, context = DefaultFormulaParser(), dict[str, Any]()
-        tokens = list(parser.get_tokens_from_formula(self.masked, context=context))
+        tokens = list(
+            parser.get_tokens_from_formula(_with_chains_whole(self.masked), context=context)
+        )
         for token in tokens:
             if token.kind is Token.Kind.NAME:
                 token.token = _COLUMN + self.unmask(token.token, quote="")
@@ -153,6 +156,20 @@ class _Reader:
                         f"In a formula, {token.token} is about the intercept. For the column "
                         f"named {token.token}, write `{token.token}` between backticks."
                     )
+
+
+def _with_chains_whole(text: str) -> str:
+    """Put braces around ``x.shift(1).abs()``, which formulaic would cut in two after the call."""
+    chains: list[list[int]] = []
+    for before, token in pairwise(tokenize(text)):
+        adjacent = token.source_start == before.source_end + 1 and text[before.source_end] in ")]"
+        if adjacent and before.kind is Token.Kind.PYTHON and token.token.startswith("."):
+            if not chains or chains[-1][1] != token.source_start:
+                chains.append([before.source_start, 0])
+            chains[-1][1] = token.source_end + 1
+    for start, stop in reversed(chains):
+        text = f"{text[:start]}{{{text[start:stop]}}}{text[stop:]}"
+    return text
 
 
 def _nodes(tree: Any) -> Iterator[Any]:

@@ -93,7 +93,9 @@ def _pairs(data: Data, argument: str) -> list[tuple[str, Data]]:
 
 def as_column(data: Data) -> Column:
     """A copy of one column. Integers keep every digit, even beside a missing value."""
-    if is_instance(data, "polars", "Series"):
+    if isinstance(data, pd.Series):
+        data = data.values if isinstance(data.dtype, np.dtype) else data.array
+    elif is_instance(data, "polars", "Series"):
         data = _from_polars(data)
     elif is_instance(data, "pyarrow", "Array", "ChunkedArray"):
         data = pd.arrays.ArrowExtensionArray(data)
@@ -101,7 +103,7 @@ def as_column(data: Data) -> Column:
         entries = data.tolist() if isinstance(data, np.ndarray) else list(data)
         data = np.fromiter(entries, object, len(entries))
     if isinstance(data.dtype, pd.ArrowDtype) and data.dtype.kind not in "iuf":
-        data = pd.array(data, copy=False).__arrow_array__().to_pandas()  # type: ignore[attr-defined]
+        data = pd.array(data, copy=False).__arrow_array__().to_pandas()
     dtype = data.dtype
     if dtype.kind == "f":
         return np.array(data if isinstance(dtype, np.dtype) else _with_nan(data), np.float64)
@@ -109,7 +111,9 @@ def as_column(data: Data) -> Column:
         return _from_numpy(np.asarray(data))
     if dtype.kind in "iub" and not pd.isna(data).any():
         return _from_numpy(data.to_numpy(getattr(dtype, "numpy_dtype", None)))
-    return _with_nan(data) if dtype.kind == "b" else pd.array(data, copy=True)
+    if dtype.kind == "b":
+        return _with_nan(data)
+    return data.array.copy() if isinstance(data, pd.Series | pd.Index) else data.copy()
 
 
 def _with_nan(data: Data) -> Column:
@@ -128,6 +132,8 @@ def _from_numpy(values: np.ndarray[Any, Any]) -> Column:
     kind = values.dtype.kind
     if kind in "iu":
         return values.astype(np.uint64 if (kind, values.itemsize) == ("u", 8) else np.int64)
+    if kind in "mM":
+        return pd.Series(values, copy=True).array
     if kind != "O":
         return values.astype(object) if kind in "UST" else values.copy()
     content = pd.api.types.infer_dtype(values, skipna=True)
@@ -137,7 +143,7 @@ def _from_numpy(values: np.ndarray[Any, Any]) -> Column:
     if content == "boolean" and present.all():
         return values.astype(bool)
     if content in ("integer", "integer-na", "datetime", "timedelta"):
-        typed = pd.array(np.where(present, values, None).tolist())  # type: ignore[call-overload]
+        typed: Column = pd.array(np.where(present, values, None).tolist())  # type: ignore[call-overload]
         if typed.dtype.kind != "O":
             return as_column(typed)
     if content in _NUMERIC_OBJECTS or all(isinstance(value, Real) for value in values[present]):
@@ -212,8 +218,8 @@ def conform(column: Column, training: Column, label: str) -> Column:
     if is_numeric(training):
         if not is_numeric(column):
             codes, levels = factorize(column)
-            values = [*map(_value, levels), None]
-            column = as_column([values[code] for code in codes])
+            spelt = [*map(_value, levels), None]
+            column = as_column([spelt[code] for code in codes])
         if column.dtype.kind == training.dtype.kind:
             return column
         numbers = as_numbers(column, label)

@@ -55,7 +55,7 @@ class Numbers:
         """Those columns."""
         return self.matrix[rows][:, self._kept(reduced)] if reduced else self.matrix[rows]
 
-    def fitted_to(self, rows: Indices | slice) -> "Numbers":
+    def fitted_to(self, rows: Indices | Flags) -> "Numbers":
         """Numbers need nothing from the rows in use."""
         return self
 
@@ -114,7 +114,7 @@ class Categories:
         codes: Indices = np.append(positions, -1).astype(np.intp)[self.codes]
         return codes
 
-    def fitted_to(self, rows: Indices | slice) -> "Categories":
+    def fitted_to(self, rows: Indices | Flags) -> "Categories":
         """Without the levels that none of these rows has."""
         used = np.bincount(self.codes[rows], minlength=len(self.levels)) > 0
         if self.keeps_unused or used.all():

@@ -1,0 +1,105 @@
+"""The main job on real data frames, and its speed by formula beside `lmrob`."""
+
+import os
+import warnings
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import robstat as rs
+from peers import run_r_on_frames
+from real_frames import regressions
+from tools import geometric_mean, header, row, seconds, times
+
+HALF = int(os.environ.get("FRAMES_HALF", 0))
+
+
+def _refuses_as_exact(call):
+    try:
+        call()
+    except ValueError as error:
+        return "exact fit" in str(error) and "The cause is" in str(error)
+    return False
+
+
+def _exact_fit_is_explained(fit, formula, frame, message):
+    """The stated cause must show in the data, and the stated cure must work."""
+    on_fit = frame.y.to_numpy()[fit.residuals == 0]
+    mostly_tied = np.unique(on_fit, return_counts=True)[1].max() > len(on_fit) / 2
+    if "The cause is ties:" in message and not mostly_tied:
+        return False
+    if "identity" in message and np.ptp(on_fit) == 0:
+        return False
+    if "breakdown=" not in message:
+        return len(on_fit) == len(frame)
+    breakdown = float(message.rpartition("breakdown=")[2].rstrip("."))
+    return not rs.fit_mm(formula, frame, collinear="drop", breakdown=breakdown).exact_fit
+
+
+def _outcome(formula, frame, caught):
+    fit = rs.fit_mm(formula, frame, collinear="drop")
+    kept = ~np.isin(fit.names, fit.dropped)
+    if not (
+        fit.summary() and np.allclose(fit.predict(frame), fit.fitted, atol=1e-6 * frame.y.std())
+    ):
+        return "Wrong predictions"
+    steps = [
+        lambda: rs.robust_bootstrap(fit, rng=1).conf_int()[kept],
+        lambda: rs.cross_validate(fit, trim=0.2, rng=1).estimate,
+        lambda: rs.select_model(formula, frame, fit_options={"collinear": "drop"}).score,
+    ]
+    if fit.exact_fit:
+        message = next(str(w.message) for w in caught if w.category is rs.ExactFitWarning)
+        explained = _exact_fit_is_explained(fit, formula, frame, message)
+        if explained and all(map(_refuses_as_exact, steps)):
+            return "An exact fit, with its cause and a cure that works"
+        return "An exact fit, wrongly explained"
+    numbers = [fit.coef[kept], fit.stderr[kept], fit.scale, fit.r2, *(step() for step in steps)]
+    return "Finite answers" if all(np.isfinite(part).all() for part in numbers) else "Not finite"
+
+
+def _main_job(case):
+    _, formula, frame = case
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            outcome = _outcome(formula, frame, caught)
+        except Exception as error:
+            outcome = f"{type(error).__name__}: {error}"
+    return outcome, {warning.category.__name__ for warning in caught}
+
+
+def main_job():
+    cases = regressions(HALF)
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(_main_job, cases))
+    header(f"The main job on {len(cases)} real frames", "Outcome", "Frames", "For example")
+    examples = {outcome: case[0] for case, (outcome, _) in zip(cases, results, strict=True)}
+    for outcome, count in Counter(outcome for outcome, _ in results).most_common():
+        row(outcome, count, examples[outcome])
+    header("Their warnings", "Kind", "Frames")
+    for kind, count in Counter(kind for _, kinds in results for kind in kinds).most_common():
+        row(kind, count)
+
+
+def speed():
+    cases, ours, theirs = regressions(HALF), [], []
+    call = (
+        "tryCatch(median_seconds(function() lmrob(y ~ ., frame), 0.1, 1), error = function(e) NA)"
+    )
+    for start in range(0, len(cases), 25):  # Taking turns evens out a machine whose speed drifts.
+        batch = cases[start : start + 25]
+        theirs += [time[0] for time in run_r_on_frames(call, [frame for *_, frame in batch])]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rs.RobstatWarning)
+            fits = (
+                partial(rs.fit_mm, formula, frame, collinear="drop") for _, formula, frame in batch
+            )
+            ours += [seconds(fit, 0.03) for fit in fits]
+    ratios, rows = np.array(theirs) / ours, np.array([len(frame) for *_, frame in cases])
+    header("`fit_mm` by formula beside `lmrob`", "Rows", "Frames", "Geometric mean", "Lowest")
+    for low, high in [(20, 100), (101, 1_000), (1_001, 30_000), (20, 30_000)]:
+        chosen = ratios[(low <= rows) & (rows <= high) & ~np.isnan(ratios)]
+        row(f"{low:,} to {high:,}", len(chosen), times(geometric_mean(chosen)), times(chosen.min()))

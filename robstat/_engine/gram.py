@@ -1,0 +1,27 @@
+"""Gram matrices, which may be singular."""
+
+import numpy as np
+
+from robstat._kernels import fitting
+from robstat._util.types import Floats
+
+
+def invert(gram: Floats) -> tuple[Floats, Floats]:
+    """A generalised inverse, and columns that span the directions left undetermined."""
+    p = len(gram)
+    inverse = np.empty((p, p))
+    if fitting.invert(np.ascontiguousarray(gram), np.empty((p + 3, p)), inverse) > 1e-9:
+        return inverse, inverse[:, :0]
+    sizes = np.sqrt(np.abs(gram.diagonal()))
+    sizes[sizes == 0] = 1
+    values, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
+    vectors /= sizes[:, None]
+    magnitudes = np.abs(values)
+    known = magnitudes > 1e-13 * magnitudes.max()
+    return (vectors[:, known] / values[known]) @ vectors[:, known].T, vectors[:, ~known]
+
+
+def smallest_pivot(gram: Floats) -> float:
+    """The least share of a diagonal entry that Cholesky retains; 0 if not positive definite."""
+    sums = np.empty((len(gram) + 3, len(gram)))
+    return fitting.invert(gram, sums, sums[:0])
