@@ -140,10 +140,10 @@ def warn_of_doubts(result: PredictionError, rejected: float = 0.0) -> Prediction
     """Raise the warnings that an estimate deserves."""
     warn_of_trim(result.estimate, result.trim, rejected)
     if result.n_singular:
+        sets = "training set was" if result.n_singular == 1 else "training sets were"
         message = (
-            f"The design was singular in {result.n_singular} of the training sets, as when one "
-            "loses a level of a factor. The rows of that level are predicted as well as the other "
-            "columns allow."
+            f"{result.n_singular} {sets} singular, as when a level of a factor is lost. The rows "
+            "of that level are predicted as well as the other columns allow."
         )
         warn(ResamplingWarning(message))
     return result

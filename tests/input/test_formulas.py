@@ -90,7 +90,7 @@ def test_what_a_transform_makes_missing_is_missing():
     fit = rs.fit_ls("y ~ pd.cut(x, [4, 5, 6, 7])", D, nan_policy="omit")
     assert_array_equal(fit.rows, np.flatnonzero(bins.notna()))
     assert_allclose(fit.fitted, D.y.groupby(bins, observed=True).transform("mean").dropna())
-    with pytest.raises(ValueError, match="infinity.*row 0"):
+    with pytest.raises(ValueError, match=r"infinity.*row 0"):
         rs.fit_ls("y ~ scale(np.log(k - 1))", D, nan_policy="omit")
 
 
@@ -198,7 +198,7 @@ def test_only_the_callers_own_function_hides_a_transform():
 
 def test_a_stray_array_is_refused():
     noise = np.arange(60.0)  # noqa: F841
-    with pytest.raises(ValueError, match="'noise'.*Add it to the data"):
+    with pytest.raises(ValueError, match=r"'noise'.*Add it to the data"):
         rs.fit_ls("y ~ I(x + noise)", D)
 
 
@@ -252,7 +252,7 @@ def test_a_formula_that_cannot_be_followed(formula, message):
 
 def test_a_name_with_spaces_or_a_byte_order_mark_is_suggested():
     for name in (" x ", "\ufeffx"):
-        with pytest.raises(ValueError, match="Did you mean '.+x.*backticks"):
+        with pytest.raises(ValueError, match=r"Did you mean '.+x.*backticks"):
             rs.fit_ls("y ~ x", D.rename(columns={"x": name}))
     with pytest.raises(ValueError, match="sep=';'"):
         rs.fit_ls("y ~ x", pd.read_csv(io.StringIO("x;y\n1;2\n")))
@@ -276,7 +276,7 @@ DAYS = [datetime.date(2020, 1, k) for k in D.k]
 )
 def test_dates_are_refused_as_numbers_and_matched_as_levels(days):
     data = {"y": D.y.to_numpy(), "day": days}
-    with pytest.raises(ValueError, match="'day'.*Convert dates"):
+    with pytest.raises(ValueError, match=r"'day'.*Convert dates"):
         rs.fit_ls("y ~ day", data)
     fit = rs.fit_ls("y ~ C(day)", data)
     for new in (DAYS, pd.to_datetime(DAYS)):

@@ -140,7 +140,7 @@ def test_one_long_batch_can_be_interrupted(rows, p, steps, dummies):
 
     columns = np.random.default_rng(0).standard_normal((p + 1, rows), np.float32)
     if dummies:
-        columns[:p] = np.arange(rows) % p == np.arange(p)[:, None]
+        columns[:p] = 1 + (np.arange(rows) % p == np.arange(p)[:, None])  # No zeros to pass over.
     objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 10)
     screen = Screen(columns, np.ones(rows, np.float32), np.arange(rows), objective)
     sizes = (1, p), 1, screening.workspace_size(rows, p)

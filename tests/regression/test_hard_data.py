@@ -249,7 +249,7 @@ def test_an_identity_is_told_from_ties(estimator):
     data = pd.DataFrame(X, columns=list("abc")).assign(y=np.r_[Y[:9], X[9:, 0] - X[9:, 2]])
     with pytest.warns(rs.ExactFitWarning, match="51 of 60.*identity.*of 'a', 'c'.*breakdown=0.1"):
         fit = estimator("y ~ .", data)
-    with pytest.raises(ValueError, match="exact fit.*identity"):
+    with pytest.raises(ValueError, match=r"exact fit.*identity"):
         rs.robust_bootstrap(fit)
 
 
