@@ -1,17 +1,12 @@
 """How time and memory grow with rows and threads, and how near the Gram kernel is to the limit."""
 
-import multiprocessing
-import time
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import robstat as rs
 import workloads
-from robstat._engine.design import build_design
-from robstat._input.reading import read_dataset
+from robstat._engine import read_design
 from tools import duration, header, peak_bytes, row, seconds, size, times
 
 
@@ -39,78 +34,45 @@ def rows():
     print(f"\nSequencing 50 of 20,000 predictors at 200 rows takes {memory / X.nbytes:.1f}× X.")
 
 
-def _rate(job, span):
-    start, done = time.perf_counter(), 0
-    while time.perf_counter() - start < span:
-        job()
-        done += 1
-    return done / (time.perf_counter() - start)
-
-
-def _serve(jobs, pipe):
-    while request := pipe.recv():
-        name, workers, span = request
-        pipe.send(_rate(partial(jobs[name], workers=workers), span))
-
-
-@contextmanager
-def _two_processes(jobs):
-    """The rate at a job of both, or of one with two threads. No round pays for the fork."""
-    context = multiprocessing.get_context("fork")
-    pipes = [context.Pipe() for _ in range(2)]
-    children = [context.Process(target=_serve, args=(jobs, far), daemon=True) for _, far in pipes]
-    for child in children:
-        child.start()
-    for _, far in pipes:
-        far.close()  # Or a crash of the children would leave `recv` waiting for ever.
-
-    def rate(name, workers, span):
-        busy = [near for near, _ in pipes[: 2 // workers]]
-        for near in busy:
-            near.send((name, workers, span))
-        return sum(near.recv() for near in busy)
-
-    yield rate
-    for (near, _), child in zip(pipes, children, strict=True):
-        near.send(None)
-        child.join()
-
-
-def _ticks():
-    """Linux's count of the time that a virtual machine's host took away, and of all time."""
-    stat = Path("/proc/stat")
-    ticks = list(map(int, stat.read_text().split()[1:9])) if stat.exists() else [0]
-    return np.array([ticks[-1], sum(ticks)])
-
-
-def threads(span=1.0, rounds=15):
-    title = "One call with `workers=2`: throughput, as a share of that of two processes"
-    header(title, "Job", "Median", f"Quartiles of {rounds} rounds")
+def threads(rounds=7):
+    header(
+        "The speed of one call with `workers=2`, over that with `workers=1`",
+        "Job",
+        "One thread",
+        "Ratio",
+    )
+    shapes = (400_000, 20), (5_000, 100), (1_000, 10), (100, 5)
     jobs = {
-        f"`fit_mm`, {size(*shape)}": partial(rs.fit_mm, *workloads.bad_leverage(*shape))
-        for shape in workloads.SPEED_SIZES[-2:]
+        f"`fit_mm`, {size(*s)}": partial(rs.fit_mm, *workloads.bad_leverage(*s)) for s in shapes
     }
-    for shape, repeats, n_resamples in [((1_000, 10), 400, 2000), ((10_000, 20), 40, 400)]:
-        _, *resampling = _jobs(*shape, repeats, n_resamples).items()
-        jobs |= {f"{name}, {size(*shape)}": job for name, job in resampling}
-    for shape in [(200, 7), (200, 10), (1_000, 7), (5_000, 6)]:
-        search = partial(rs.select_model, *workloads.bad_leverage(*shape), search="all")
-        jobs[f"All subsets, {size(*shape)}"] = search
-    for shape in [(200, 10), (200, 20), (1_000, 10)]:
-        search = partial(rs.select_model, *workloads.bad_leverage(*shape))
-        jobs[f"Backward search, {size(*shape)}"] = search
-    # The sides and the jobs take turns, because the machine's speed drifts. Round 0 warms up.
-    before = _ticks()
-    with _two_processes(jobs) as rate:
-        shares = [
-            [rate(name, 2, span) / rate(name, 1, span) for name in jobs] for _ in range(rounds + 1)
-        ]
-    quartiles = np.percentile(shares[1:], [25, 50, 75], axis=0).T
-    for name, (low, median, high) in zip(jobs, quartiles, strict=True):
-        row(name, f"{median:.0%}", f"{low:.0%} to {high:.0%}")
-    stolen, elapsed = _ticks() - before
-    if elapsed:
-        print(f"\nThe host took away {stolen / elapsed:.1%} of the cores' time.")
+    for shape, repeats, n_resamples in [
+        ((10_000, 20), 200, 2000),
+        ((1_000, 10), 2000, 20_000),
+        ((100, 5), 5, 200),
+    ]:
+        _, folds, resamples = _jobs(*shape, repeats, n_resamples).values()
+        jobs[f"{repeats:,} repeats of 5 folds, {size(*shape)}"] = folds
+        jobs[f"{n_resamples:,} robust resamples, {size(*shape)}"] = resamples
+    for shape, criterion in [
+        ((5_000, 6), "prpe"),
+        ((200, 7), "prpe"),
+        ((50, 4), "prpe"),
+        ((200, 7), "bic"),
+    ]:
+        search = partial(
+            rs.select_model, *workloads.bad_leverage(*shape), search="all", criterion=criterion
+        )
+        jobs[f"All subsets by `{criterion}`, {size(*shape)}"] = search
+    sample = np.random.default_rng(0).standard_normal(100)
+    jobs["`bootstrap` of the median of 100 values"] = partial(
+        rs.bootstrap, sample, np.median, rng=0
+    )
+    for name, job in jobs.items():
+        # The two sides take turns, because the machine's speed drifts.
+        one, two = np.transpose(
+            [[seconds(partial(job, workers=k), 0.1) for k in (1, 2)] for _ in range(rounds)]
+        )
+        row(name, duration(np.median(one)), f"{np.median(one / two):.2f}×")
 
 
 def gram():
@@ -119,6 +81,6 @@ def gram():
     title = f"The Gram kernel, at n p (p + 1) operations; `dgemm` reaches {peak / 1e9:.0f} GFLOP/s"
     header(title, "Rows × predictors", "GFLOP/s", "Share of `dgemm`")
     for n, p in workloads.SPEED_SIZES[2:]:
-        design = build_design(read_dataset(*workloads.bad_leverage(n, p)))
+        design = read_design(*workloads.bad_leverage(n, p))
         rate = n * (p + 1) * (p + 2) / seconds(partial(design.equations, design.freq, None), 0.5)
         row(size(n, p), f"{rate / 1e9:.1f}", f"{rate / peak:.0%}")

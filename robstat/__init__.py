@@ -18,19 +18,19 @@ from robstat.exceptions import (
     RobstatWarning,
     TrimWarning,
 )
+from robstat.inference.diagnostics import Diagnosis, diagnose
+from robstat.inference.nested import NestedTest, compare_nested
 from robstat.prediction.bootstrap_error import bootstrap_error
 from robstat.prediction.comparison import ModelComparison, compare_models
 from robstat.prediction.cross_validation import cross_validate, holdout_error
 from robstat.prediction.leave_one_out import loo_residuals, press
 from robstat.prediction.result import PredictionError
 from robstat.prediction.validation import validation_error
-from robstat.regression.diagnostics import Diagnosis, diagnose
 from robstat.regression.fit import RegressionFit
 from robstat.regression.lad import fit_lad
 from robstat.regression.ls import fit_ls
 from robstat.regression.m import fit_m
 from robstat.regression.mm import fit_mm
-from robstat.regression.nested import NestedTest, compare_nested
 from robstat.regression.s import fit_s
 from robstat.regression.tau import fit_tau
 from robstat.regression.trimmed import fit_lms, fit_lts

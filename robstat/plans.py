@@ -6,16 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from robstat._input.containers import common_index, index_of
-from robstat._input.dataset import Dataset
-from robstat._input.labels import Labels, as_labels
-from robstat._kernels import fitting
-from robstat._kernels.specs import aligned_rows, padded_length
-from robstat._util.lazy import cached_property
-from robstat._util.options import check_count
-from robstat._util.reports import read_only
-from robstat._util.types import Data, Floats, Indices
-from robstat.regression.fit import RegressionFit, require_fit
+from robstat._input import Dataset, Labels, as_labels, common_index, index_of
+from robstat._kernels import aligned_rows, fitting, padded_length
+from robstat._util import Data, Floats, Indices, cached_property, check_count, read_only
+from robstat.regression import RegressionFit, solution_of, standardized_residuals
 
 __all__ = [
     "Bayesian",
@@ -196,9 +190,9 @@ class Stratified(_Labelled):
         >>> rs.plans.Stratified.by_residuals(rs.fit_mm(*rs.datasets.load_xy("hbk")))
         Stratified(5 groups of 75 rows in all)
         """
-        regular = require_fit(fit).n_obs - len(fit.outliers)
+        regular = solution_of(fit).data.n_rows - len(fit.outliers)
         n_strata = min(check_count("n_strata", n_strata), max(regular // 2, 1))
-        ranks = np.argsort(np.argsort(np.abs(fit._standardized_residuals), kind="stable"))
+        ranks = np.argsort(np.argsort(np.abs(standardized_residuals(fit)), kind="stable"))
         return cls(np.minimum(ranks * n_strata // max(regular, 1), n_strata))
 
     def _check(self, n: int) -> None:

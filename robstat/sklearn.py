@@ -6,7 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from robstat._input.containers import (
+from robstat._engine import MAX_ITER, TOL, ExactFitError, independent_design
+from robstat._input import (
+    Dataset,
     Names,
     as_vector,
     check_paired,
@@ -14,33 +16,31 @@ from robstat._input.containers import (
     default_names,
     dense,
     index_of,
+    read_dataset,
 )
-from robstat._input.dataset import Dataset
-from robstat._input.reading import read_dataset
-from robstat._util.alerts import warn
-from robstat._util.extras import require
-from robstat._util.options import check_choice, listing
-from robstat._util.types import Data, Flags, Floats, Rng
-from robstat.criteria._reference import ExactFitError
+from robstat._util import (
+    Data,
+    Flags,
+    Floats,
+    Rng,
+    check_choice,
+    check_keywords,
+    listing,
+    require,
+    warn,
+)
 from robstat.exceptions import ExactFitWarning, InputWarning
 from robstat.losses import Loss
-from robstat.prediction._score import ErrorFunction, Score
-from robstat.regression._descent import MAX_ITER, TOL
-from robstat.regression._refit import independent_design
-from robstat.regression.fit import RegressionFit
-from robstat.regression.ls import fit_ls
-from robstat.regression.m import Start, fit_m
-from robstat.regression.mm import fit_mm
-from robstat.regression.trimmed import fit_lts
-from robstat.selection._keywords import check_keywords
-from robstat.selection.subsets import select_model
+from robstat.prediction import ErrorFunction, Score
+from robstat.regression import RegressionFit, Start, fit_ls, fit_lts, fit_m, fit_mm
+from robstat.selection import select_model
 
 require("sklearn", "sklearn", "robstat.sklearn")
 
 from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.feature_selection import SelectorMixin
-from sklearn.metrics import make_scorer
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -57,9 +57,20 @@ def _rng(random_state: Any) -> Rng:
     return int(check_random_state(random_state).randint(2**31 - 1))
 
 
-def _validated(estimator: Any, X: Data, y: Data) -> tuple[Floats, Data, Names]:
+def _validated(
+    estimator: Any, X: Data, y: Data, sample_weight: Data = None
+) -> tuple[Floats, Data, Names]:
     """The predictors as an array, the response on their pandas index if any, and their names."""
     index = index_of(X, "X")
+    for name, other in {"y": y, "sample_weight": sample_weight}.items():
+        if index is not None and not index.equals(
+            index if (own := index_of(other, name)) is None else own
+        ):
+            message = (
+                f"X and {name} have different pandas indexes, and are paired by position, as "
+                "scikit-learn does. Align them, or pass .to_numpy() if that is meant."
+            )
+            warn(InputWarning(message))
     X, y = validate_data(
         estimator, dense(X, "X"), y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
     )
@@ -127,7 +138,7 @@ class _Regressor(RegressorMixin, _TakesSparse):
         self
             The fitted estimator.
         """
-        X, y, names = _validated(self, X, y)
+        X, y, names = _validated(self, X, y, sample_weight)
         if sample_weight is not None:
             given = np.full(len(y), sample_weight) if np.isscalar(sample_weight) else sample_weight
             sample_weight = as_vector(given, "sample_weight")
@@ -182,6 +193,25 @@ class _Regressor(RegressorMixin, _TakesSparse):
         common_index({"X": index_of(X, "X"), "offset": index_of(offset, "offset")})
         X = validate_data(self, dense(X, "X"), dtype=np.float64, reset=False)
         return self.result_.predict(X[:, self._kept], offset=offset)
+
+    def score(self, X: Data, y: Data, sample_weight: Data = None, *, offset: Data = None) -> float:
+        """Return the classical R² of the predictions, as scikit-learn does.
+
+        Parameters
+        ----------
+        X, y : array_like
+            The test rows.
+        sample_weight : array_like, optional
+            Their frequencies.
+        offset : array_like, optional
+            Their offsets, if `fit` was given any.
+
+        Returns
+        -------
+        float
+            A score that outliers can ruin; see `trimmed_error_scorer`.
+        """
+        return float(r2_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
 
 class MMRegressor(_Regressor):

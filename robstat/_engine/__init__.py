@@ -1,1 +1,76 @@
 """The working design, on which every estimator runs."""
+
+from robstat._engine.collinearity import CollinearityError
+from robstat._engine.covariance import (
+    Covariance,
+    check_covariance,
+    covariance_of,
+    least_squares_covariance,
+)
+from robstat._engine.descent import (
+    MAX_ITER,
+    NORMAL_QUARTILE,
+    TOL,
+    Minimum,
+    Stopping,
+    m_estimate,
+    weighted_fit,
+)
+from robstat._engine.design import Design, build_design, read_design
+from robstat._engine.exact_fit import ExactFitError, describe_exact_fit, require_scale, settle_exact
+from robstat._engine.fast_bootstrap import FastBootstrap, resamples_per_pass
+from robstat._engine.fast_folds import FastFolds
+from robstat._engine.gram import invert
+from robstat._engine.influence import linearize
+from robstat._engine.linear_programs import quantile_fit
+from robstat._engine.objectives import (
+    at_fixed_scale,
+    m_scale_objective,
+    tau_objective,
+    trimmed_objective,
+)
+from robstat._engine.refits import independent_design, kernel_seconds, refit, refit_coef
+from robstat._engine.search.bands import narrowest_band
+from robstat._engine.search.stages import Starts, find_minima
+from robstat._engine.solution import Estimator, Solution
+
+__all__ = [
+    "MAX_ITER",
+    "NORMAL_QUARTILE",
+    "TOL",
+    "CollinearityError",
+    "Covariance",
+    "Design",
+    "Estimator",
+    "ExactFitError",
+    "FastBootstrap",
+    "FastFolds",
+    "Minimum",
+    "Solution",
+    "Starts",
+    "Stopping",
+    "at_fixed_scale",
+    "build_design",
+    "check_covariance",
+    "covariance_of",
+    "describe_exact_fit",
+    "find_minima",
+    "independent_design",
+    "invert",
+    "kernel_seconds",
+    "least_squares_covariance",
+    "linearize",
+    "m_estimate",
+    "m_scale_objective",
+    "narrowest_band",
+    "quantile_fit",
+    "read_design",
+    "refit",
+    "refit_coef",
+    "require_scale",
+    "resamples_per_pass",
+    "settle_exact",
+    "tau_objective",
+    "trimmed_objective",
+    "weighted_fit",
+]

@@ -6,9 +6,8 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from robstat._input.dataset import Dataset, Dropped
-from robstat._util.options import listing
-from robstat._util.types import EPSILON, Floats
+from robstat._input import Dataset, Dropped
+from robstat._util import EPSILON, Floats, listing
 
 # R's tolerance. It finds the sums and differences of columns that were stored in single precision.
 DROP_TOLERANCE = 1e-7

@@ -4,23 +4,19 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from robstat._engine.collinearity import DROP_TOLERANCE, find_dependence
+from robstat._engine.column_scales import ColumnScales, find_scales, typical_rows
 from robstat._engine.gram import smallest_pivot
-from robstat._engine.standardize import Frame, Rarity, find_frame, find_rarity, typical_rows
-from robstat._input.dataset import Dataset
-from robstat._input.reading import read_dataset, warn_of_small_weights
-from robstat._kernels import fitting
-from robstat._kernels.specs import ROW_MULTIPLE, aligned, aligned_rows, padded_length
-from robstat._parallel.workers import SERIAL, Team, checkpoint, spans, tapering
-from robstat._util.lazy import cached_property
-from robstat._util.options import drops_collinear
-from robstat._util.reports import read_only
-from robstat._util.types import LIMIT, Data, Floats, Indices
+from robstat._engine.level_support import LevelSupport, find_level_support
+from robstat._input import Dataset, read_dataset, warn_of_small_weights
+from robstat._kernels import ROW_MULTIPLE, GramBuffer, aligned, aligned_rows, fitting, padded_length
+from robstat._parallel import OPERATIONS_PER_SECOND, checkpoint, run_in_memory, slices
+from robstat._util import LIMIT, Data, Floats, Indices, cached_property, drops_collinear
 
 Outcome = TypeVar("Outcome")
 
@@ -32,84 +28,72 @@ DOUBLE_PIVOT = 1e-7
 # Up to this many columns, more than the rows are searched for an independent few.
 _MOST_TO_SIFT = 2000
 
-_CHUNK_WORK = 2e6
-_MAX_CHUNKS = 12
+_BLOCK_WORK = 1e7
+_MAX_BLOCKS = 64
 
 
 @lru_cache(maxsize=256)
-def _chunk_bounds(length: int, p: int) -> Indices:
-    """Edges of the chunks of rows that threads share. They depend on the data's shape alone."""
-    # Each chunk has a Gram matrix of its own, which must be small beside its rows.
-    count = min(
-        int(fitting.pass_work(length, p) / _CHUNK_WORK), max(length // (6 * p), 3), _MAX_CHUNKS
-    )
-    edges = tapering(length // ROW_MULTIPLE, count if count > 2 else 1)
-    return read_only(ROW_MULTIPLE * np.array(edges, np.intp))
+def _row_blocks(length: int, p: int) -> tuple[slice, ...]:
+    """The blocks of rows that threads share. They depend on the data's shape alone."""
+    # Each block has a Gram matrix of its own, which must be small beside its rows.
+    count = min(fitting.pass_work(length, p) / _BLOCK_WORK, max(length / (6 * p), 2), _MAX_BLOCKS)
+    even = max(int(count) // 2 * 2, 1)
+    return tuple(slices(length, ROW_MULTIPLE * -(-length // (ROW_MULTIPLE * even))))
 
 
-class Table(NamedTuple):
-    """Vectors over the rows, of padded length. Padding has frequency 0."""
-
-    columns: Floats  # p columns of the design and the response, each one row of this array.
-    freq: Floats
-    clipped: bool = False  # Whether a value was cut at the limit.
-
-
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Design:
     """Working columns, and the way back from their coefficients ``beta`` to the user's.
 
-    ``source`` may be a function that finishes the table. Helpers can then fill it while the caller
-    searches a sample of the rows, which needs the frame alone.
+    Vectors over the rows have a padded length, and the padding has frequency 0.
     """
 
     data: Dataset
-    frame: Frame
-    source: Table | Callable[[], Table]
+    scales: ColumnScales
+    center: Floats  # What was taken from each predictor and from the response,
+    unit: Floats  # and what each was then divided by.
+    columns: Floats  # The p working columns and then the response, each one row of this array.
+    freq: Floats
+    clipped: bool = False  # Whether a value was cut at the limit.
     basis: Floats | None = None  # Standardised columns times this are the working ones.
 
-    def __post_init__(self) -> None:
-        self.p = self.data.p
-        length = padded_length(self.data.n_rows)
-        self.pass_work = fitting.pass_work(length, self.p)
-        self.bounds = _chunk_bounds(length, self.p)
-        self.center, self.unit = self.frame.origin(self.data.intercept)
-        # One working unit of the residuals and of their scale, in the user's.
-        self.y_unit = float(self.unit[-1]) * self.data.source.precision_unit
+    @property
+    def p(self) -> int:
+        """The number of coefficients."""
+        return len(self.columns) - 1
 
-    def finished(self) -> Table:
-        """The table, once it is filled. The first call must come from the team's own caller."""
-        if not isinstance(self.source, Table):
-            self.source = self.source()
-        return self.source
+    @property
+    def y_unit(self) -> float:
+        """One working unit of the residuals and of their scale, in the user's units."""
+        return float(self.unit[-1]) * self.data.source.precision_unit
 
-    @cached_property
-    def columns(self) -> Floats:
-        """The working columns, and then the response."""
-        return self.finished().columns
+    @property
+    def pass_seconds(self) -> float:
+        """About how long it takes to form the normal equations."""
+        return fitting.pass_work(len(self.freq), self.p) / OPERATIONS_PER_SECOND
 
-    @cached_property
-    def freq(self) -> Floats:
-        """The frequency of each row."""
-        return self.finished().freq
+    @property
+    def blocks(self) -> tuple[slice, ...]:
+        """The blocks into which a pass over the rows is cut."""
+        return _row_blocks(len(self.freq), self.p)
 
     @cached_property
-    def rarity(self) -> Rarity | None:
+    def level_support(self) -> LevelSupport | None:
         """How thinly the rows cover the discrete columns, if there are any."""
-        return find_rarity(self.data, self.frame)
+        return find_level_support(self.data, self.scales)
 
     @cached_property
     def support(self) -> float:
         """About how many rows decide the least well supported coefficient."""
-        thinnest = np.inf if self.rarity is None else self.rarity.effective_rows.min()
+        levels = self.level_support
+        thinnest = np.inf if levels is None else levels.effective_rows.min()
         return float(max(min(self.data.n / self.p, thinnest), 1))
 
-    def over_chunks(
-        self, function: Callable[[slice], Outcome], team: Team = SERIAL
+    def over_blocks(
+        self, function: Callable[[slice], Outcome], share: float = 1.0
     ) -> list[Outcome]:
-        """Apply a function to each chunk of rows."""
-        self.finished()  # By this thread, not by each helper.
-        return team.over_slices(function, self.bounds.tolist())
+        """Apply a function to each block of rows. It costs about this ``share`` of a full pass."""
+        return run_in_memory(function, self.blocks, share * self.pass_seconds)
 
     def residuals(self, beta: Floats) -> Floats:
         """The working residuals."""
@@ -117,34 +101,35 @@ class Design:
         fitting.residuals(self.columns, beta, out)
         return out
 
-    def equations(self, weights: Floats | None, pull: Floats | None) -> Floats:
-        """X'WX in the first p rows of the result, and X' pull in the next; by frequency.
-
-        The last two rows are solver scratch. None stands for weights of 1, and for a pull of 0.
-        """
-        sums = np.zeros((self.p + 3, self.p))
-        fitting.update_equations(self.columns, self.freq, weights, pull, sums)
+    def equations(self, weights: Floats | None, weighted_residuals: Floats | None) -> GramBuffer:
+        """X'WX and X' times the second vector, by frequency. None stands for 1 and for 0."""
+        sums = GramBuffer(self.p)
+        fitting.update_equations(self.columns, self.freq, weights, weighted_residuals, sums.values)
         return sums
+
+    def gram(self, weights: Floats | None = None) -> Floats:
+        """X'WX, by frequency."""
+        return self.equations(weights, None).gram
 
     def least_squares(self, weights: Floats, start: Floats) -> tuple[Floats, float]:
         """The weighted fit, found as a step from ``start``, and its smallest relative pivot."""
-        beta, sums = start.copy(), np.empty((self.p + 3, self.p))
-        return beta, fitting.step_by_weights(self.columns, self.freq, weights, beta, sums)
+        beta, buffer = start.copy(), GramBuffer(self.p).values
+        return beta, fitting.step_by_weights(self.columns, self.freq, weights, beta, buffer)
 
     def quadratic_form(self, matrix: Floats) -> Floats:
         """The value of x' matrix x for each working row x."""
 
-        def chunk(rows: slice) -> Floats:
+        def of_block(rows: slice) -> Floats:
             X = self.columns[:-1, rows]
             form: Floats = np.einsum("ji,ji->i", matrix @ X, X)
             return form
 
-        return np.concatenate(self.over_chunks(chunk))
+        return np.concatenate(self.over_blocks(of_block))
 
     def take(self, rows: Indices, weights: Floats | None = None) -> "Design":
         """Some of the rows, in the same coordinates."""
         # Rows are quicker to pick out of X than out of the columns.
-        sample = _standardized(self.data.take(rows, weights), self.frame)
+        sample = _standardized(self.data.take(rows, weights), self.scales)
         if self.basis is None:
             return sample
         sample.columns[:-1] = self.basis.T @ sample.columns[:-1]
@@ -153,19 +138,20 @@ class Design:
     def with_terms(self, terms: Sequence[int]) -> "Design":
         """The design of a submodel. Columns that needed no care together need none apart."""
         data, chosen = self.data.with_terms(terms), self.data.columns_of(terms)
-        if chosen is None or self.basis is not None or self.finished().clipped:
+        if chosen is None or self.basis is not None or self.clipped:
             return build_design(data)
-        own = [*chosen, len(self.data.predictors)]
-        rows = [0] * data.intercept + [j + data.intercept for j in own]
+        own = np.array([*chosen, len(self.data.predictors)])
+        rows = [0] * data.intercept + [j + data.intercept for j in own.tolist()]
         columns = self.columns.take(rows, 0, aligned_rows(len(rows), len(self.freq)), "clip")
-        return Design(data, self.frame.take(np.array(own)), Table(columns, self.freq))
+        return Design(
+            data, self.scales.take(own), self.center[own], self.unit[own], columns, self.freq
+        )
 
     def triangle(self, row_factor: Callable[[slice], Floats]) -> Floats:
         """R of the QR factorization of the rows, each times its factor and root frequency."""
         R = np.zeros((self.p, self.p))
-        for span in spans(len(self.freq), max(8192, 4 * self.p)):
+        for rows in slices(len(self.freq), max(8192, 4 * self.p)):
             checkpoint()
-            rows = slice(span.start, span.stop)
             block = self.columns[:-1, rows] * (row_factor(rows) * np.sqrt(self.freq[rows]))
             R = qr(np.vstack([R, block.T]), mode="r", check_finite=False)[0][: self.p]
         return R / math.sqrt(self.data.n)
@@ -175,11 +161,10 @@ class Design:
         columns = self.columns if in_place else aligned_rows(*self.columns.shape)
         columns[-1] = self.columns[-1]
         change = solve_triangular(R, np.eye(self.p))
-        for span in spans(len(self.freq), 8192):
-            rows = slice(span.start, span.stop)
+        for rows in slices(len(self.freq), 8192):
             columns[:-1, rows] = change.T @ self.columns[:-1, rows]
         basis = change if self.basis is None else self.basis @ change
-        return replace(self, source=self.finished()._replace(columns=columns), basis=basis)
+        return replace(self, columns=columns, basis=basis)
 
     @cached_property
     def to_user(self) -> tuple[Floats, Floats]:
@@ -247,7 +232,7 @@ class Design:
 
     def require_unclipped(self, method: str) -> None:
         """Estimators that give every row some weight cannot take values beyond the limit."""
-        if self.finished().clipped:
+        if self.clipped:
             values = np.column_stack([self.data.X, self.data.target])
             far = np.abs(values / 2 - self.center / 2) / (LIMIT / 4) > self.unit
             row, j = np.argwhere(far)[0]
@@ -259,15 +244,19 @@ class Design:
             )
 
 
-def _standardized(data: Dataset, frame: Frame, team: Team = SERIAL) -> Design:
-    block = aligned_rows(data.p + 2, padded_length(data.n_rows))
-    edges = _chunk_bounds(block.shape[1], data.p).tolist()
-    given = data.X, data.target, data.weights, *frame.origin(data.intercept), LIMIT
-    clipped = team.over_slices(lambda r: fitting.standardize(*given, r.start, r.stop, block), edges)
+def _standardized(data: Dataset, scales: ColumnScales) -> Design:
+    length, (center, unit) = padded_length(data.n_rows), scales.origin(data.intercept)
+    out = aligned_rows(data.p + 2, length)
+    given = data.X, data.target, data.weights, center, unit, LIMIT
+    clipped = run_in_memory(
+        lambda rows: fitting.standardize(*given, rows.start, rows.stop, out),
+        _row_blocks(length, data.p),
+        seconds=20 * out.size / OPERATIONS_PER_SECOND,
+    )
     if data.row_scale is not None:
-        scaled = block[:-1, : data.n_rows]
+        scaled = out[:-1, : data.n_rows]
         np.clip(scaled * data.row_scale, -LIMIT, LIMIT, out=scaled)
-    return Design(data, frame, Table(block[:-1], block[-1], any(clipped)))
+    return Design(data, scales, center, unit, out[:-1], out[-1], any(clipped))
 
 
 def _shrinkage(columns: Floats) -> Floats:
@@ -276,9 +265,7 @@ def _shrinkage(columns: Floats) -> Floats:
     return factors
 
 
-def build_design(
-    data: Dataset, team: Team = SERIAL, drop: bool = False, tolerance: float = DROP_TOLERANCE
-) -> Design:
+def build_design(data: Dataset, drop: bool = False, tolerance: float = DROP_TOLERANCE) -> Design:
     """Standardise the data. Columns that depend on earlier ones are refused, or else dropped.
 
     Only exact dependence is refused, but what is within ``tolerance`` of it is dropped too.
@@ -286,10 +273,10 @@ def build_design(
     if not (drop and 0 < data.p <= _MOST_TO_SIFT):
         data.check_size()
     sample = typical_rows(data)
-    design = _standardized(data, find_frame(data, sample, team), team)
+    design = _standardized(data, find_scales(data, sample))
     typical = design if isinstance(sample, slice) else design.take(sample, np.ones(len(sample)))
     equations = typical.equations(_shrinkage(typical.columns[:-1]) ** 2, None)
-    if data.has_enough_rows and fitting.solve_equations(equations) > SINGLE_PIVOT:
+    if data.has_enough_rows and equations.solve() > SINGLE_PIVOT:
         return design
 
     R = design.triangle(lambda rows: _shrinkage(design.columns[:-1, rows]))
@@ -300,17 +287,15 @@ def build_design(
     if not independent.has_enough_rows:
         data.check_size()
     if dependence is not None:
-        return build_design(independent, team)
+        return build_design(independent)
     if smallest_pivot(R.T @ R) > SINGLE_PIVOT:
         return design
     return design.rotated(2 * R, in_place=True)
 
 
-def read_design(
-    X: Data, y: Data, team: Team = SERIAL, *, collinear: str = "raise", **options: Any
-) -> Design:
+def read_design(X: Data, y: Data, *, collinear: str = "raise", **options: Any) -> Design:
     """From the arguments of an estimator to its design; ``options`` go to `read_dataset`."""
     drop, data = drops_collinear(collinear), read_dataset(X, y, **options)
-    design = build_design(data, team, drop)
+    design = build_design(data, drop)
     warn_of_small_weights(data)
     return design

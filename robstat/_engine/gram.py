@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from robstat._kernels import fitting
-from robstat._util.types import Floats
+from robstat._kernels import GramBuffer, fitting
+from robstat._util import Floats
 
 
 def invert(gram: Floats) -> tuple[Floats, Floats]:
     """A generalised inverse, and columns that span the directions left undetermined."""
     p = len(gram)
     inverse = np.empty((p, p))
-    if fitting.invert(np.ascontiguousarray(gram), np.empty((p + 3, p)), inverse) > 1e-9:
+    if fitting.invert(np.ascontiguousarray(gram), GramBuffer(p).values, inverse) > 1e-9:
         return inverse, inverse[:, :0]
     sizes = np.sqrt(np.abs(gram.diagonal()))
     sizes[sizes == 0] = 1
@@ -23,5 +23,4 @@ def invert(gram: Floats) -> tuple[Floats, Floats]:
 
 def smallest_pivot(gram: Floats) -> float:
     """The least share of a diagonal entry that Cholesky retains; 0 if not positive definite."""
-    sums = np.empty((len(gram) + 3, len(gram)))
-    return fitting.invert(gram, sums, sums[:0])
+    return fitting.invert(gram, GramBuffer(len(gram)).values, gram[:0].copy())

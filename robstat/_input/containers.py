@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from robstat._input.hints import separator_hint
-from robstat._util.extras import is_instance
-from robstat._util.options import listing
-from robstat._util.types import Data, Flags, Floats, Indices
+from robstat._util import Data, Flags, Floats, Indices, is_instance, listing
 
 Names = tuple[str, ...]
 
@@ -59,6 +57,8 @@ def column_pairs(data: Data) -> list[tuple[str, Any]] | None:
         return [(str(name), column) for name, column in data.items()]
     if is_frame(data):
         return [(column.name, column) for column in data.get_columns()]
+    if is_instance(data, "pyarrow", "Table"):
+        return list(zip(data.column_names, data.columns, strict=True))
     if isinstance(data, np.ndarray) and data.dtype.names:
         return [(name, data[name]) for name in data.dtype.names]
     return None
@@ -111,12 +111,11 @@ def _from_objects(values: np.ndarray[Any, Any], label: str) -> Floats:
     texts = [entry for entry in entries if isinstance(entry, str | bytes)]
     if texts:
         sample = next((text for text in texts if not parses_as_number(text)), texts[0])
-        cure = (
-            "Convert it to numbers (for decimal commas, read the file with decimal=','), or use a "
-            "formula to make it a factor."
-        )
+        cure = "Convert it to numbers (for decimal commas, read the file with decimal=',')"
+        cure += ", or use a formula to make it a factor." if label.startswith("Column") else "."
+        where = f" in row {[entry is sample for entry in entries].index(True)}" * (values.ndim == 1)
         raise ValueError(
-            f"{label} holds text, such as {sample!r}. {separator_hint(sample) or cure}"
+            f"{label} holds text, such as {sample!r}{where}. {separator_hint(sample) or cure}"
         )
     numbers = np.empty(len(entries))
     for row, entry in enumerate(entries):
@@ -328,7 +327,7 @@ def missing_error(where: str, row: str) -> ValueError:
 
 def finite_rows(values: Floats) -> Flags:
     """Which entries along axis 0 hold only finite numbers."""
-    return np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(1, values.ndim))))
 
 
 def own_rows(data: Data, argument: str) -> Any:

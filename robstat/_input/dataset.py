@@ -9,8 +9,7 @@ import numpy as np
 from robstat._input.containers import Names
 from robstat._input.labels import Labels
 from robstat._input.terms import Term
-from robstat._util.lazy import cached_property
-from robstat._util.types import Flags, Floats, Indices
+from robstat._util import Flags, Floats, Indices, cached_property
 
 if TYPE_CHECKING:
     from robstat._input.formula import Formula

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
-from robstat._util.options import listing
+from robstat._util import listing
 
 
 def folded(text: str) -> str:
@@ -26,7 +26,8 @@ def separator_hint(line: str | bytes, separators: str = ";\t") -> str | None:
 def absent_column(argument: str, absent: Sequence[str], columns: Collection[str]) -> ValueError:
     """The error for columns that a table lacks, with the likeliest cure."""
     return ValueError(
-        f"{argument} is missing the column {listing(absent)}. {_cure(absent, columns)}"
+        f"{argument} is missing the column{'s' * (len(absent) > 1)} {listing(absent)}. "
+        f"{_cure(absent, columns)}"
     )
 
 
@@ -40,6 +41,8 @@ def _cure(absent: Sequence[str], columns: Collection[str]) -> str:
         if hint and wanted in folded(column):
             return hint
     present = f"Its columns are {listing(columns, 30)}."
+    if any(column.startswith(("Unnamed: 1", "sep=")) for column in columns):
+        return f"{present} If lines stand above the names in the file, read it with skiprows."
     close = get_close_matches(wanted, by_folded, n=1, cutoff=0.75)
     return f"Did you mean {_shown(by_folded[close[0]])}? {present}" if close else present
 

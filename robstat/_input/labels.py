@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from robstat._input.containers import common_index, index_of, is_missing, row_name
-from robstat._util.alerts import warn
-from robstat._util.extras import is_instance
-from robstat._util.types import Data, Flags, Indices
+from robstat._util import Data, Flags, Indices, is_instance, warn
 from robstat.exceptions import InputWarning
 
 
@@ -63,6 +61,12 @@ class Labels:
         if self.index.is_unique and wanted.is_unique:
             found: Indices = self.index.get_indexer(wanted)
             if found.min() >= 0:
+                if np.array_equal(self.index, np.arange(len(self))):  # As a new series has.
+                    message = (
+                        f"{argument} is in another order than the data, and is matched to it by "
+                        "index. To pair them by position, pass .to_numpy()."
+                    )
+                    warn(InputWarning(message))
                 return found
         if strict:
             common_index({argument: self.index, "the data": wanted})

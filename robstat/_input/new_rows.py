@@ -10,9 +10,7 @@ from robstat._input.containers import as_matrix, find_missing
 from robstat._input.dataset import Dataset
 from robstat._input.hints import absent_column
 from robstat._input.reading import formulas, per_row
-from robstat._util.alerts import warn
-from robstat._util.options import listing
-from robstat._util.types import Data, Floats
+from robstat._util import Data, Floats, listing, warn
 from robstat.exceptions import InputWarning
 
 
@@ -30,7 +28,7 @@ def _as_table(X: Data, needed: Sequence[str]) -> Data:
         labelled = any(isinstance(label, str) for label in X.index[:1])
         is_column = len(needed) == 1 and (containers.series_name(X) == needed[0] or not labelled)
         has_names = (labelled or len(needed) > 1) and set(needed) & set(map(str, X.index))
-        if has_names and not is_column:
+        if (has_names and not is_column) or (labelled and not needed):
             return {label: [value] for label, value in X.items()}
     elif isinstance(X, Mapping) and all(np.isscalar(v) or v is None for v in X.values()):
         return {label: [value] for label, value in X.items()}
@@ -109,8 +107,10 @@ def read_new_rows(
         )
     else:
         table = _as_table(X, formula.inputs)
+        wanted = [*formula.inputs, source.offset_column, source.precision_column]
+        wanted += [name for name in (offset, precision_weights) if isinstance(name, str)]
         name = containers.series_name(table)
-        table = formulas().Table({name: table} if name else table, argument)
+        table = formulas().Table({name: table} if name else table, argument, lambda _: wanted)
         (values, own_offset), indexed = formula.on_new_rows(table), table.indexed
         offset = source.offset_column if offset is None else offset
         if needs_precision and precision_weights is None and source.precision_column in table.names:

@@ -10,10 +10,7 @@ from robstat._input import containers
 from robstat._input.containers import as_matrix, as_vector, find_missing, row_name
 from robstat._input.dataset import Dataset, Source
 from robstat._input.labels import as_labels
-from robstat._util.alerts import warn
-from robstat._util.extras import require
-from robstat._util.options import check_flag, omits_missing
-from robstat._util.types import LIMIT, Data, Flags, Floats
+from robstat._util import LIMIT, Data, Flags, Floats, check_flag, omits_missing, require, warn
 from robstat.exceptions import InputWarning
 
 _MEANING = {
@@ -115,8 +112,12 @@ def _from_formula(
     text: str, frame: Data, intercept: bool, omit: bool, given: Mapping[str, Data]
 ) -> tuple[Dataset, _RowOptions, Flags]:
     formula_package = formulas()
-    table = formula_package.Table(frame, "the data")
     by_name = {option: name for option, name in given.items() if isinstance(name, str)}
+    table = formula_package.Table(
+        frame,
+        "the data",
+        lambda names: [*formula_package.columns_named_by(text, names), *by_name.values()],
+    )
     given = {**given, **{option: table.option(option, name) for option, name in by_name.items()}}
     options = _RowOptions(given, {"the data": table.indexed}, {"the data": table.n_rows}, omit)
     roles = {name: option for option, name in by_name.items() if option != "clusters"}

@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from enum import IntEnum
 from typing import TypeAlias
 
@@ -11,18 +10,10 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Indices: TypeAlias = NDArray[np.intp]
 _Bytes: TypeAlias = NDArray[np.uint8]
 
-BLOCK_ROWS: int
+TOTALS: int
 
-class Family(IntEnum):
-    BIWEIGHT = 0
-    HUBER = 1
-    HAMPEL = 2
-    EILERS = 3
-    WELSH = 4
-    OPTIMAL = 5
-    LQQ = 6
-    ABSOLUTE = 7
-    SQUARED = 8
+# Its members are looked up by name, so a new loss needs no line here.
+class Family(IntEnum): ...  # type: ignore[misc]
 
 class Kind(IntEnum):
     FIXED_SCALE = 0
@@ -39,31 +30,49 @@ class Correlation(IntEnum):
     M_ESTIMATE = 4
     GNANADESIKAN_KETTENRING = 5
 
+class Task(IntEnum):
+    RESIDUALS = 0
+    LOSS = 1
+    BOTH_LOSSES = 2
+    EQUATIONS = 3
+    FINISHED = 4
+
 class Descent:
     finished: bool
-    pivot: float
-    outcome: tuple[float, float, float, int, bool]
+    request: dict[str, float]
+    outcome: tuple[float, float, float, int, bool, float]
     def __init__(
         self,
-        columns: _Floats,
-        freq: _Floats,
         spec: ObjectiveSpec,
+        beta: _Floats,
+        step: _Floats,
         scale: float,
-        bounds: _Indices,
+        n: float,
         support: float,
         tolerance: float,
         max_iter: int,
-        beta: _Floats,
-        residuals: _Floats,
-        sums: _Floats,
-        losses: _Floats,
     ) -> None: ...
-    def allow(self, scans: int) -> None: ...
-    def run(self) -> None: ...
+    def decide(self, buffer: _Floats) -> None: ...
+    def run(
+        self, columns: _Floats, freq: _Floats, residuals: _Floats, buffer: _Floats, most_passes: int
+    ) -> None: ...
 
+def sum_rows(
+    spec: ObjectiveSpec,
+    request: dict[str, float],
+    columns: _Floats,
+    freq: _Floats,
+    beta: _Floats,
+    residuals: _Floats,
+    start: int,
+    stop: int,
+    buffer: _Floats,
+) -> None: ...
+def equations_size(p: int) -> int: ...
+def block_space_size(p: int) -> int: ...
 def evaluate_loss(spec: LossSpec, t: _Floats, out: _Floats) -> None: ...
-def m_scale(spec: LossSpec, r: _Floats, freq: _Floats, allowance: float) -> float: ...
-def largest_kept(r: _Floats, freq: _Floats, allowance: float, guess: float) -> float: ...
+def m_scale(spec: LossSpec, r: _Floats, freq: _Floats, max_outliers: float) -> float: ...
+def largest_kept(r: _Floats, freq: _Floats, max_outliers: float, guess: float) -> float: ...
 def residuals(columns: _Floats, beta: _Floats, out: _Floats) -> None: ...
 def standardize(
     X: _Floats,
@@ -80,12 +89,12 @@ def update_equations(
     columns: _Floats,
     freq: _Floats,
     weights: _Floats | None,
-    pull: _Floats | None,
-    sums: _Floats,
+    weighted_r: _Floats | None,
+    buffer: _Floats,
 ) -> None: ...
 def pass_work(rows: float, p: float) -> float: ...
-def solve_equations(sums: _Floats) -> float: ...
-def invert(gram: _Floats, sums: _Floats, out: _Floats) -> float: ...
+def solve_equations(p: int, buffer: _Floats) -> float: ...
+def invert(gram: _Floats, buffer: _Floats, out: _Floats) -> float: ...
 def distances_from(
     X: _Floats, y: _Floats, median: _Floats, spread: _Floats, out: _Floats
 ) -> None: ...
@@ -93,17 +102,16 @@ def fit_nearest(
     columns: _Floats,
     freq: _Floats,
     distances: _Floats,
-    allowance: float,
+    max_outliers: float,
     weights: _Floats,
-    sums: _Floats,
+    buffer: _Floats,
     beta: _Floats,
 ) -> None: ...
-def symmetrize(gram: _Floats) -> None: ...
 def fit_folds(
     columns: _Floats,
     freq: _Floats,
     weights: _Floats,
-    pull: _Floats,
+    weighted_r: _Floats,
     full: _Floats,
     beta: _Floats,
     spec: ObjectiveSpec,
@@ -115,29 +123,25 @@ def fit_folds(
     coef: _Floats,
     held_out: _Floats,
     row_space: _Floats,
-    sums: _Floats,
+    buffer: _Floats,
     block_space: _Floats,
-    checkpoint: Callable[[], None],
 ) -> int: ...
 def tally(drawn: _Indices, counts: _Floats) -> None: ...
-def fit_resamples(
-    fast: object, counts: _Floats, betas: _Floats, sums: _Floats, checkpoint: Callable[[], None]
-) -> int: ...
+def fit_resamples(fast: object, counts: _Floats, betas: _Floats, buffers: _Floats) -> int: ...
 def distinct(
     betas: _Floats, values: _Floats, margin: float, apart: float, limit: int
 ) -> list[int]: ...
 def step_by_weights(
-    columns: _Floats, freq: _Floats, weights: _Floats, beta: _Floats, sums: _Floats
+    columns: _Floats, freq: _Floats, weights: _Floats, beta: _Floats, buffer: _Floats
 ) -> float: ...
 def resampled_loss(
     fast: object,
     counts: _Floats,
     betas: _Floats,
-    sums: _Floats,
+    buffers: _Floats,
     freq: _Floats,
     spec: LossSpec,
     scale: float,
-    checkpoint: Callable[[], None],
 ) -> float: ...
 def tau_estimates(x: _Floats, freq: _Floats, median: float, mad: float) -> tuple[float, float]: ...
 def correlate(
@@ -157,20 +161,8 @@ def add_influence_sums(
     terms: _Floats,
     chi_terms: _Floats,
     start: int,
-    sums: _Floats,
-    totals: _Floats,
+    slope_buffer: _Floats,
+    meat_buffer: _Floats,
 ) -> None: ...
-def describe_rows(
-    columns: _Floats,
-    freq: _Floats,
-    beta: _Floats,
-    r: _Floats,
-    weights: _Floats,
-    start: int,
-    center: float,
-    unit: float,
-    fitted: _Floats,
-    residuals: _Floats,
-) -> tuple[float, ...]: ...
 def frequency_within(r: _Floats, freq: _Floats, bound: float) -> float: ...
 def divide(r: _Floats, scale: float, out: _Floats) -> None: ...

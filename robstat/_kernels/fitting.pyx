@@ -5,109 +5,16 @@ from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
-from robstat._kernels.waiting cimport hand_over, take_back
-
-include "vector.pxi"
-include "losses.pxi"
-include "scales.pxi"
-include "gram.pxi"
-include "objective.pxi"
-include "pauses.pxi"
-include "normal_equations.pxi"
-include "starts.pxi"
-include "turns.pxi"
-include "descent.pxi"
-include "summary.pxi"
-include "folds.pxi"
-include "bootstrap.pxi"
-include "correlation.pxi"
-
-
-cdef inline double first_lane(vec a) noexcept nogil:
-    return (<double*>&a)[0]
-
-
-cdef inline Table frequencies(const double[::1] freq) noexcept nogil:
-    return Table(&freq[0], &freq[0], 0, freq.shape[0] // ROWS_PER_CELL, 0)
-
-
-def evaluate_loss(object spec, const double[::1] t, double[:, ::1] out):
-    """Write rho, psi, dpsi and the weight at each t into the four rows of `out`."""
-    cdef Loss loss = as_loss(spec)
-    cdef Py_ssize_t i
-    cdef Terms at
-    cdef vec value, far = splat(1e300)  # Finite, so that psi is not infinity times 0.
-    with nogil:
-        for i in range(t.shape[0] // LANES):
-            value = vmax(-far, vmin(far, cell(&t[0], i)))
-            at = terms(loss.family, loss, magnitude(value))
-            (<vec*>&out[0, 0])[i] = at.rho
-            (<vec*>&out[1, 0])[i] = value * at.weight
-            (<vec*>&out[2, 0])[i] = at.dpsi
-            (<vec*>&out[3, 0])[i] = at.weight
-
-
-def m_scale(object spec, const double[::1] r, const double[::1] freq, double allowance):
-    """The M-scale of residuals whose typical size is about 1."""
-    cdef Loss loss = as_loss(spec)
-    cdef Table table = frequencies(freq)
-    cdef vec scale
-    with nogil:
-        scale = solve_m_scale(
-            loss, &table, <const vec*>&r[0], allowance, splat(1), splat(1 / LARGEST), 1e-10
-        )
-    return first_lane(scale)
-
-
-def largest_kept(const double[::1] r, const double[::1] freq, double allowance, double guess):
-    """The largest abs(r) left once rows of total frequency `allowance` are taken off the top."""
-    cdef Table table = frequencies(freq)
-    cdef Rank rank
-    with nogil:
-        rank = select_size(&table, <const vec*>&r[0], allowance, splat(guess))
-    return first_lane(rank.value)
-
-
-def residuals(const double[:, ::1] columns, const double[::1] beta, double[::1] out):
-    """Write y - X beta."""
-    cdef Table table = as_table(columns, NULL)
-    with nogil:
-        compute_residuals(&table, &beta[0], <vec*>&out[0])
-
-
-def standardize(
-    const double[:, ::1] X, const double[::1] y, const double[::1] weights,
-    const double[::1] center, const double[::1] unit, double limit, Py_ssize_t start,
-    Py_ssize_t stop, double[:, ::1] out,
-):
-    """Fill rows start:stop of the working columns, and then of their frequencies.
-
-    Returns whether a value was cut at `limit`.
-    """
-    cdef Py_ssize_t k = X.shape[1], offset = out.shape[0] - 2 - k, i, j, end, last, stride
-    cdef const double* source
-    cdef double* target
-    cdef double value, shift, factor
-    cdef long beyond = 0
-    cdef bint weighted = weights is not None
-    with nogil:
-        while start < stop:
-            last = min(start + 64, stop)
-            end = max(start, min(last, y.shape[0]))
-            for j in range(-offset, k + 2):
-                target = &out[j + offset, 0]
-                memset(target + end, 0, (last - end) * sizeof(double))
-                if j < 0 or j > k:  # The intercept, and the frequencies.
-                    for i in range(start, end):
-                        target[i] = weights[i] if weighted and j > k else 1
-                    continue
-                source = &X[0, j] if j < k else &y[0]
-                stride = k if j < k else 1
-                shift = center[j]
-                factor = 1 / unit[j]
-                for i in range(start, end):
-                    value = (source[i * stride] - shift) * factor
-                    beyond |= fabs(value) > limit
-                    target[i] = max(min(value, limit), -limit)
-            start = last
-    return beyond != 0
+include "simd/vector.pxi"
+include "shared/losses.pxi"
+include "shared/scales.pxi"
+include "shared/gram.pxi"
+include "shared/objective.pxi"
+include "fit/rows.pxi"
+include "fit/equations.pxi"
+include "fit/descent.pxi"
+include "fit/sandwich.pxi"
+include "search/starts.pxi"
+include "resample/folds.pxi"
+include "resample/bootstrap.pxi"
+include "scatter/correlation.pxi"

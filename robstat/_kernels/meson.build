@@ -1,12 +1,13 @@
 checked = get_option('checked')
+shared_module = 'robstat._kernels._cython'
 cython_args = [
-  '-I', meson.project_source_root(),
   '-X', 'language_level=3',
   '-X', 'cdivision=True',
   '-X', 'wraparound=False',
   '-X', 'initializedcheck=False',
   '-X', 'boundscheck=' + (checked ? 'True' : 'False'),
   '-X', 'show_performance_hints=False',
+  '--shared', shared_module,
 ]
 c_args = cc.get_supported_arguments(
   '-ffp-contract=fast',
@@ -14,32 +15,57 @@ c_args = cc.get_supported_arguments(
   '-fno-trapping-math',
   '-Wno-psabi',
 )
+if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
+  # GCC does not align Windows' stack for the 256-bit values that it spills there.
+  c_args += '-Wa,-muse-unaligned-vector-move'
+endif
 link_args = []
 if checked
   link_args = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']
   c_args += link_args + ['-O1', '-g', '-fno-omit-frame-pointer']
 endif
 
-levels = {'baseline': []}
-if host_machine.cpu_family() == 'x86_64'
-  avx2 = ['-mavx2', '-mfma']
-  levels += {'avx2': avx2, 'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl']}
-endif
+# `generic` uses no intrinsics. It is what `baseline` is on processors other than x86-64.
+avx2 = ['-mavx2', '-mfma']
+level_flags = {
+  'generic': ['-DGENERIC_VECTORS'],
+  'baseline': [],
+  'avx2': avx2,
+  'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl'],
+}
+levels = host_machine.cpu_family() == 'x86_64' ? get_option('levels') : ['baseline']
+
+# Cython translates each source once, and keeps the code that they all need in one module.
+cython = meson.get_compiler('cython').cmd_array()
+c_source = {
+  '_cython': custom_target(output: '_cython.c', command: [cython, '--generate-shared', '@OUTPUT@']),
+}
+foreach name : ['portable', 'fitting', 'screening']
+  command = [cython, cython_args, '--module-name', 'robstat._kernels.' + name, '--depfile']
+  c_source += {
+    name: custom_target(
+      input: name + '.pyx',
+      output: name + '.c',
+      depfile: name + '.c.dep',
+      command: command + ['@INPUT@', '--output-file', '@OUTPUT@'],
+    ),
+  }
+endforeach
 
 # Each entry is [module, source, compiler flags].
-modules = [['cpu', 'cpu.pyx', []], ['pairwise', 'pairwise.pyx', []], ['waiting', 'waiting.pyx', []]]
-foreach level, flags : levels
-  modules += [
-    ['fitting_' + level, 'fitting.pyx', flags],
-    ['screening_' + level, 'screening.pyx', flags + ['-DCANDIDATES_IN_LANES']],
-  ]
+modules = [['_cython', '_cython', ['-O1']], ['portable', 'portable', ['-O2']]]
+foreach level : levels
+  foreach source, layout : {'fitting': [], 'screening': ['-DCANDIDATES_IN_LANES']}
+    # Python finds a module by the name of this function.
+    rename = '-DPyInit_@0@=PyInit_@0@_@1@'.format(source, level)
+    modules += [[source + '_' + level, source, level_flags[level] + layout + [rename]]]
+  endforeach
 endforeach
 
 foreach module : modules
   py.extension_module(
     module[0],
-    module[1],
-    cython_args: cython_args + ['--module-name', 'robstat._kernels.' + module[0]],
+    c_source[module[1]],
     c_args: c_args + module[2],
     link_args: link_args,
     dependencies: cc.find_library('m', required: false),

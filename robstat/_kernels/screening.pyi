@@ -1,10 +1,9 @@
-from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from robstat._kernels.specs import Stage
+from robstat._kernels.specs import ObjectiveSpec
 
 _Singles: TypeAlias = NDArray[np.float32]
 
@@ -12,18 +11,18 @@ UNROLL: int
 
 def workspace_size(rows: int, p: int) -> int: ...
 def to_single(columns: NDArray[np.float64], unit: float, limit: float, out: _Singles) -> None: ...
-def improve(
-    spec: Stage,
+def take_steps(
+    spec: ObjectiveSpec,
+    columns: _Singles,
+    freq: _Singles,
+    steps: int,
+    stretch: float,
+    tolerance: float,
     coef: _Singles,
-    values: _Singles,
+    scales: _Singles,
+    values: _Singles | None,
     workspace: _Singles,
-    checkpoint: Callable[[], None],
 ) -> None: ...
-def play(
-    specs: list[Stage],
-    field: int,
-    coef: _Singles,
-    values: _Singles,
-    workspace: _Singles,
-    checkpoint: Callable[[], None],
-) -> int: ...
+def fit_subsets(
+    columns: _Singles, rows: NDArray[np.intp], seed: int, coef: _Singles, workspace: _Singles
+) -> None: ...

@@ -52,7 +52,9 @@ class Table:
 
     def _notes(self) -> list[str]:
         hidden = len(self.labels) - self.max_rows
-        return [f"... and {hidden:,} more rows; see to_frame()"] * (hidden > 0) + [*self.notes]
+        return [f"... and {hidden:,} more row{'s' * (hidden > 1)}; see to_frame()"] * (
+            hidden > 0
+        ) + [*self.notes]
 
     def text(self) -> str:
         """The table in aligned columns."""

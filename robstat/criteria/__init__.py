@@ -4,6 +4,14 @@ from robstat.criteria._classical import adjusted_r2, aic, bic, cp, fpe, pse
 from robstat.criteria._resampled import pe, ppe, prpe, rpe
 from robstat.criteria._robust import rfpe, robust_adjusted_r2
 
+# isort: split
+# These are for the other parts of robstat, and are not public.
+from robstat.criteria._full_model import Comparison as Comparison
+from robstat.criteria._predictive import require_comparable as require_comparable
+from robstat.criteria._registry import CRITERIA as CRITERIA
+from robstat.criteria._registry import Criterion as Criterion
+from robstat.criteria._registry import Scorer as Scorer
+
 __all__ = [
     "adjusted_r2",
     "aic",

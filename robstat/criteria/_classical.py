@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from robstat._util.docstrings import shared_docs
-from robstat.criteria._reference import Reference, against
-from robstat.regression._solution import Solution
-from robstat.regression.fit import RegressionFit, require_fit
+from robstat._engine import Solution
+from robstat._util import shared_docs
+from robstat.criteria._full_model import FullModel
+from robstat.criteria._registry import against_full, criterion, on_its_own, score_fit
+from robstat.regression import RegressionFit
 
 
 def _parts(solution: Solution) -> tuple[float, int, float]:
@@ -18,20 +19,17 @@ def _parts(solution: Solution) -> tuple[float, int, float]:
     return design.data.n, design.p, design.y_unit * math.sqrt(squares)
 
 
-def final_prediction_error(solution: Solution) -> float:
-    """See `fpe`."""
+def _final_prediction_error(solution: Solution) -> float:
     n, p, root = _parts(solution)
     return (n + p) / (n - p) * root * root / n
 
 
-def predicted_squared_error(solution: Solution, full: Reference) -> float:
-    """See `pse`."""
+def _predicted_squared_error(solution: Solution, full: FullModel) -> float:
     n, p, root = _parts(solution)
     return (root * root + 2 * p * full.scale * full.scale) / n
 
 
-def mallows(solution: Solution, full: Reference) -> float:
-    """See `cp`."""
+def _mallows(solution: Solution, full: FullModel) -> float:
     n, p, root = _parts(solution)
     return (root / full.scale) ** 2 - n + 2 * p
 
@@ -46,18 +44,15 @@ def _deviance(solution: Solution) -> float:
     return n * (math.log(2 * math.pi / n) + 2 * math.log(root) + 1) - log_precision
 
 
-def akaike(solution: Solution) -> float:
-    """See `aic`."""
+def _akaike(solution: Solution) -> float:
     return _deviance(solution) + 2 * solution.design.p
 
 
-def schwarz(solution: Solution) -> float:
-    """See `bic`."""
+def _schwarz(solution: Solution) -> float:
     return _deviance(solution) + solution.design.p * math.log(solution.design.data.n)
 
 
-def classical_r2(solution: Solution) -> float:
-    """See `adjusted_r2`."""
+def _classical_r2(solution: Solution) -> float:
     n, p, root = _parts(solution)
     design = solution.design
     total = float(design.freq @ np.square(design.columns[-1] - design.null_fit(design.freq)))
@@ -66,6 +61,7 @@ def classical_r2(solution: Solution) -> float:
     return 1 - (root / design.y_unit) ** 2 / total * (n - design.data.intercept) / (n - p)
 
 
+@criterion(on_its_own(_final_prediction_error), classical=True)
 def fpe(fit: RegressionFit) -> float:
     r"""Return Akaike's final prediction error.
 
@@ -91,9 +87,10 @@ def fpe(fit: RegressionFit) -> float:
     >>> round(rs.criteria.fpe(rs.fit_ls(X, y)), 2)
     12.52
     """
-    return final_prediction_error(require_fit(fit)._solution)
+    return score_fit("fpe", fit)
 
 
+@criterion(against_full(_predicted_squared_error), classical=True)
 @shared_docs
 def pse(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     r"""Return the predicted squared error.
@@ -121,9 +118,10 @@ def pse(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     >>> round(rs.criteria.pse(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)), 2)
     12.0
     """
-    return predicted_squared_error(*against(fit, full))
+    return score_fit("pse", fit, full=full)
 
 
+@criterion(against_full(_mallows), classical=True)
 @shared_docs
 def cp(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     r"""Return Mallows's Cp, which is near p for a model that misses nothing.
@@ -151,9 +149,10 @@ def cp(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     >>> round(rs.criteria.cp(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)), 2)
     2.95
     """
-    return mallows(*against(fit, full))
+    return score_fit("cp", fit, full=full)
 
 
+@criterion(on_its_own(_akaike), classical=True)
 def aic(fit: RegressionFit) -> float:
     r"""Return Akaike's information criterion, under normal errors.
 
@@ -181,9 +180,10 @@ def aic(fit: RegressionFit) -> float:
     >>> round(rs.criteria.aic(rs.fit_ls(X, y)), 2)
     112.58
     """
-    return akaike(require_fit(fit)._solution)
+    return score_fit("aic", fit)
 
 
+@criterion(on_its_own(_schwarz), classical=True)
 def bic(fit: RegressionFit) -> float:
     r"""Return the Bayesian information criterion, under normal errors.
 
@@ -209,9 +209,10 @@ def bic(fit: RegressionFit) -> float:
     >>> round(rs.criteria.bic(rs.fit_ls(X, y)), 2)
     116.75
     """
-    return schwarz(require_fit(fit)._solution)
+    return score_fit("bic", fit)
 
 
+@criterion(on_its_own(_classical_r2), classical=True, larger_is_better=True)
 def adjusted_r2(fit: RegressionFit) -> float:
     r"""Return the classical adjusted R².
 
@@ -239,4 +240,4 @@ def adjusted_r2(fit: RegressionFit) -> float:
     >>> round(rs.criteria.adjusted_r2(rs.fit_ls(X, y)), 4)
     0.8983
     """
-    return classical_r2(require_fit(fit)._solution)
+    return score_fit("adjusted_r2", fit)

@@ -3,23 +3,27 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from robstat._input.dataset import Dataset
-from robstat._kernels.specs import aligned_rows, padded_length
-from robstat._parallel.workers import SERIAL, Team, checkpoint, spans
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_count, check_memory, check_number
-from robstat._util.seeds import draw_seed
-from robstat._util.types import Floats, Rng
-from robstat.criteria._reference import Reference, against
+from robstat._engine import FastBootstrap, Solution
+from robstat._kernels import aligned_rows, padded_length
+from robstat._parallel import checkpoint, spans
+from robstat._util import (
+    Floats,
+    Rng,
+    check_count,
+    check_memory,
+    check_number,
+    draw_seed,
+    shared_docs,
+)
+from robstat.criteria._full_model import Comparison, FullModel
+from robstat.criteria._registry import criterion, score_fit
 from robstat.plans import MOutOfN
-from robstat.regression._solution import Solution
-from robstat.regression.fit import RegressionFit
-from robstat.regression.ls import least_squares
-from robstat.resampling._fast import Draws, FastBootstrap
-from robstat.resampling._samples import task_size
+from robstat.regression import LEAST_SQUARES, RegressionFit
+from robstat.resampling import ResampleCounts, task_size
 
 Penalty = float | Callable[[float], float] | None
 
@@ -27,48 +31,21 @@ _MOST_STORED_COUNTS = 2**21
 
 
 @dataclass(frozen=True, eq=False)
-class ResampledError:
+class _ResampledError:
     """The criterion on one set of resamples, for any submodel."""
 
-    full: Reference
-    draws: Draws
+    full: FullModel
+    draws: ResampleCounts
     batches: list[range]
     stored: list[Floats]  # The counts, drawn once for all models unless they take much memory.
     n: float
+    by_least_squares: bool
     penalty: float | None = None
-
-    @classmethod
-    def of(
-        cls,
-        data: Dataset,
-        full: Reference,
-        m: int | None = None,
-        n_resamples: int = 200,
-        rng: Rng = 0,
-        team: Team = SERIAL,
-    ) -> "ResampledError":
-        """Check the user's options."""
-        check_memory("n_resamples", check_count("n_resamples", n_resamples), 1)
-        n = round(data.n)
-        m = min(max(round(n ** (2 / 3)), 3 * full.p), n) if m is None else check_count("m", m, 1, n)
-        draws = Draws(MOutOfN(m), data.n_rows, data.weights, draw_seed(rng))
-        batches = spans(n_resamples, task_size(data.n_rows))
-        stored = []
-        if n_resamples * data.n_rows <= _MOST_STORED_COUNTS:
-            counts = aligned_rows(n_resamples, padded_length(data.n_rows))
-            edges = [batch.start for batch in batches] + [n_resamples]
-            team.over_slices(lambda b: np.copyto(counts[b], draws(range(b.start, b.stop))), edges)
-            stored = [counts]
-        return cls(full, draws, batches, stored, data.n)
-
-    def penalized(self, penalty: Penalty) -> "ResampledError":
-        """The form that adds the fit's own loss and f(n) for each coefficient."""
-        value = math.log(self.n) if penalty is None else penalty
-        value = value(self.n) if callable(value) else value
-        return replace(self, penalty=check_number("penalty", value, 0, math.inf, "[)"))
 
     def __call__(self, solution: Solution) -> float:
         """The criterion for one model."""
+        if self.by_least_squares and not solution.estimator.is_least_squares:
+            solution = LEAST_SQUARES(solution.design)
         submodel = self.full.submodel(solution)
         bootstrap, total = FastBootstrap.of(submodel), 0.0
         for counts in self.stored or map(self.draws, self.batches):
@@ -79,13 +56,45 @@ class ResampledError:
         return float(self.full.scale * self.full.scale * total / self.n)
 
 
-def _by_least_squares(fit: RegressionFit, full: RegressionFit | None) -> tuple[Solution, Reference]:
-    solution, reference = against(fit, full)
-    if solution.method != "LS":
-        solution = least_squares(solution.design, SERIAL)
-    return solution, reference
+def _prepare(
+    by_least_squares: bool,
+    comparison: Comparison,
+    *,
+    full: RegressionFit | None = None,
+    m: int | None = None,
+    n_resamples: int = 200,
+    rng: Rng = 0,
+) -> _ResampledError:
+    check_memory("n_resamples", check_count("n_resamples", n_resamples), 1)
+    data, largest = comparison.data, comparison.full_model(full)
+    n = round(data.n)
+    m = min(max(round(n ** (2 / 3)), 3 * largest.p), n) if m is None else check_count("m", m, 1, n)
+    draws = ResampleCounts(MOutOfN(m), data.n_rows, data.weights, draw_seed(rng))
+    batches, stored = spans(n_resamples, task_size(data.n_rows)), []
+    if n_resamples * data.n_rows <= _MOST_STORED_COUNTS:
+        counts = aligned_rows(n_resamples, padded_length(data.n_rows))
+        stored = [np.concatenate([draws(batch) for batch in batches], out=counts)]
+    return _ResampledError(largest, draws, batches, stored, data.n, by_least_squares)
 
 
+def _prepare_penalized(
+    by_least_squares: bool,
+    comparison: Comparison,
+    *,
+    full: RegressionFit | None = None,
+    m: int | None = None,
+    n_resamples: int = 200,
+    rng: Rng = 0,
+    penalty: Penalty = None,
+) -> _ResampledError:
+    """The form that adds the fit's own loss and f(n) for each coefficient."""
+    plain = _prepare(by_least_squares, comparison, full=full, m=m, n_resamples=n_resamples, rng=rng)
+    value = math.log(plain.n) if penalty is None else penalty
+    value = value(plain.n) if callable(value) else value
+    return replace(plain, penalty=check_number("penalty", value, 0, math.inf, "[)"))
+
+
+@criterion(partial(_prepare, False))
 @shared_docs
 def rpe(
     fit: RegressionFit,
@@ -125,11 +134,10 @@ def rpe(
     >>> round(rs.criteria.rpe(rs.fit_mm(X[:, :2], y), full=rs.fit_mm(X, y)))
     7
     """
-    solution, reference = against(fit, full)
-    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
-    return criterion(solution)
+    return score_fit("rpe", fit, full=full, m=m, n_resamples=n_resamples, rng=rng)
 
 
+@criterion(partial(_prepare_penalized, False))
 @shared_docs
 def prpe(
     fit: RegressionFit,
@@ -167,11 +175,10 @@ def prpe(
     >>> round(rs.criteria.prpe(rs.fit_mm(X[:, :2], y), full=rs.fit_mm(X, y)))
     14
     """
-    solution, reference = against(fit, full)
-    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
-    return criterion.penalized(penalty)(solution)
+    return score_fit("prpe", fit, full=full, m=m, n_resamples=n_resamples, rng=rng, penalty=penalty)
 
 
+@criterion(partial(_prepare, True), classical=True)
 @shared_docs
 def pe(
     fit: RegressionFit,
@@ -207,11 +214,10 @@ def pe(
     >>> round(rs.criteria.pe(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)))
     14
     """
-    solution, reference = _by_least_squares(fit, full)
-    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
-    return criterion(solution)
+    return score_fit("pe", fit, full=full, m=m, n_resamples=n_resamples, rng=rng)
 
 
+@criterion(partial(_prepare_penalized, True), classical=True)
 @shared_docs
 def ppe(
     fit: RegressionFit,
@@ -249,6 +255,4 @@ def ppe(
     >>> round(rs.criteria.ppe(rs.fit_ls(X[:, :2], y), full=rs.fit_ls(X, y)))
     27
     """
-    solution, reference = _by_least_squares(fit, full)
-    criterion = ResampledError.of(solution.design.data, reference, m, n_resamples, rng)
-    return criterion.penalized(penalty)(solution)
+    return score_fit("ppe", fit, full=full, m=m, n_resamples=n_resamples, rng=rng, penalty=penalty)

@@ -1,18 +1,19 @@
 """Robust criteria that need no resampling."""
 
-from robstat._engine.design import Design, build_design
-from robstat._parallel.workers import SERIAL
-from robstat._util.docstrings import shared_docs
-from robstat.criteria._reference import ExactFitError, Reference, against
-from robstat.descriptive.scale import solve_m_scale
-from robstat.regression._solution import Estimator, Solution
-from robstat.regression.fit import RegressionFit, require_fit
-from robstat.regression.mm import MMEstimator, mm_estimator
-from robstat.regression.s import SEstimator
+from functools import partial
+
+import numpy as np
+
+from robstat._engine import Estimator, ExactFitError, Solution, build_design
+from robstat._input import Dataset
+from robstat._util import shared_docs
+from robstat.criteria._full_model import Comparison, FullModel
+from robstat.criteria._registry import Scorer, against_full, criterion, score_fit
+from robstat.descriptive import solve_m_scale
+from robstat.regression import MMEstimator, RegressionFit, SEstimator, mm_estimator
 
 
-def robust_final_prediction_error(solution: Solution, full: Reference) -> float:
-    """See `rfpe`."""
+def _robust_final_prediction_error(solution: Solution, full: FullModel) -> float:
     submodel = full.submodel(solution)
     freq, at = submodel.design.freq, submodel.terms()
     curvature = float(freq @ at.dpsi)
@@ -27,11 +28,12 @@ def _s_scale(s: Solution) -> float:
     return design.y_unit * solve_m_scale(s.residuals, design.freq, s.score, design.data.n)
 
 
-def null_scale(design: Design, estimator: SEstimator) -> float:
+def _null_scale(data: Dataset, estimator: SEstimator) -> float:
     """The S-scale of the intercept alone; of y itself if there is no intercept."""
-    if design.data.intercept:
-        scale = _s_scale(estimator(build_design(design.data.with_columns([])), SERIAL))
+    if data.intercept:
+        scale = _s_scale(estimator(build_design(data.with_columns([]))))
     else:
+        design = build_design(data.with_columns([int(np.argmax(data.X.any(axis=0)))]))
         y = design.columns[-1]
         scale = design.y_unit * solve_m_scale(y, design.freq, estimator.loss, design.data.n)
     if scale == 0:
@@ -39,20 +41,27 @@ def null_scale(design: Design, estimator: SEstimator) -> float:
     return scale
 
 
-def s_stage(estimator: Estimator) -> SEstimator:
+def _s_stage(estimator: Estimator) -> SEstimator:
     """The estimator's own S stage, or else the default one."""
     if isinstance(estimator, MMEstimator):
         return estimator.initial
     return estimator if isinstance(estimator, SEstimator) else mm_estimator().initial
 
 
-def robust_r2(solution: Solution, estimator: SEstimator, baseline: float) -> float:
-    """See `robust_adjusted_r2`."""
+def _robust_r2(solution: Solution, estimator: SEstimator, baseline: float) -> float:
     data = solution.design.data
-    scale = _s_scale(solution.scale_source or estimator(solution.design, SERIAL))
+    scale = _s_scale(solution.scale_source or estimator(solution.design))
     return 1 - (data.n - data.intercept) / (data.n - data.p) * (scale / baseline) ** 2
 
 
+def _prepare_r2(comparison: Comparison) -> Scorer:
+    estimator = _s_stage(comparison.estimator)
+    return partial(
+        _robust_r2, estimator=estimator, baseline=_null_scale(comparison.data, estimator)
+    )
+
+
+@criterion(against_full(_robust_final_prediction_error))
 @shared_docs
 def rfpe(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     r"""Return the robust final prediction error.
@@ -83,9 +92,10 @@ def rfpe(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     >>> round(rs.criteria.rfpe(rs.fit_mm(X[:, :2], y), full=rs.fit_mm(X, y)), 1)
     18.0
     """
-    return robust_final_prediction_error(*against(fit, full))
+    return score_fit("rfpe", fit, full=full)
 
 
+@criterion(_prepare_r2, larger_is_better=True)
 def robust_adjusted_r2(fit: RegressionFit) -> float:
     r"""Return the adjusted R² from robust scales.
 
@@ -114,5 +124,4 @@ def robust_adjusted_r2(fit: RegressionFit) -> float:
     >>> round(rs.criteria.robust_adjusted_r2(rs.fit_mm(X, y)), 2)
     0.94
     """
-    solution, estimator = require_fit(fit)._solution, s_stage(fit._estimator)
-    return robust_r2(solution, estimator, null_scale(solution.design, estimator))
+    return score_fit("robust_adjusted_r2", fit)

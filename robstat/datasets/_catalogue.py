@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from robstat._util.extras import require
-from robstat._util.options import check_choice
-from robstat._util.types import Floats
+from robstat._util import Floats, check_choice, require
 
 if TYPE_CHECKING:
     import pandas as pd

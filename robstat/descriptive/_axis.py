@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input.containers import as_floats, as_matrix, default_names, find_missing, is_frame
-from robstat._util.options import check_count, omits_missing
-from robstat._util.types import Data, Floats
+from robstat._input import as_floats, as_matrix, default_names, find_missing, is_frame
+from robstat._util import Data, Floats, check_count, omits_missing
 
 
 def along_axis(

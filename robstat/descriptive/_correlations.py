@@ -4,12 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robstat._kernels import fitting
-from robstat._kernels.specs import aligned_rows, padded, padded_length
-from robstat._parallel.workers import checkpoint, spans
-from robstat._util.options import check_choice
-from robstat._util.order import middle
-from robstat._util.types import LIMIT, Flags, Floats, Indices
+from robstat._kernels import aligned_rows, fitting, padded, padded_length
+from robstat._parallel import checkpoint, spans
+from robstat._util import LIMIT, Flags, Floats, Indices, check_choice, middle
 from robstat.descriptive.scale import MAD_FACTOR
 
 METHODS = {

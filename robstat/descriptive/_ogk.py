@@ -5,9 +5,8 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from robstat._parallel.workers import checkpoint
-from robstat._util.order import median
-from robstat._util.types import Floats
+from robstat._parallel import checkpoint
+from robstat._util import Floats, median
 from robstat.descriptive.scale import tau_estimates
 
 _KEPT_SHARE = 0.9

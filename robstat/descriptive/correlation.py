@@ -4,10 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input import containers
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_flag, check_memory, listing, omits_missing
-from robstat._util.types import Data, NanPolicy
+from robstat._input import (
+    as_matrix,
+    as_vector,
+    check_paired,
+    default_names,
+    find_missing,
+    series_name,
+)
+from robstat._util import (
+    Data,
+    NanPolicy,
+    check_flag,
+    check_memory,
+    listing,
+    omits_missing,
+    shared_docs,
+)
 from robstat.descriptive._correlations import Correlations, positive_definite_form
 
 __all__ = ["correlation"]
@@ -74,17 +87,17 @@ def correlation(
     omit = omits_missing(nan_policy)
     repair = check_flag("positive_definite", positive_definite)
     if y is None:
-        values, names = containers.as_matrix(x, "x")
-        names = names or containers.default_names(values.shape[1])
+        values, names = as_matrix(x, "x")
+        names = names or default_names(values.shape[1])
         if not names:
             raise ValueError("x has no columns.")
         check_memory("the number of columns", len(names), len(names))
     else:
-        pair = [containers.as_vector(x, "x"), containers.as_vector(y, "y")]
-        containers.check_paired({"x": len(pair[0]), "y": len(pair[1])}, {"x": x, "y": y})
+        pair = [as_vector(x, "x"), as_vector(y, "y")]
+        check_paired({"x": len(pair[0]), "y": len(pair[1])}, {"x": x, "y": y})
         values = np.column_stack(pair)
-        names = (containers.series_name(x) or "x", containers.series_name(y) or "y")
-    missing = containers.find_missing(values, "the data", names, omit)
+        names = (series_name(x) or "x", series_name(y) or "y")
+    missing = find_missing(values, "the data", names, omit)
     source = Correlations.of(
         [values], method, None if missing is None else np.flatnonzero(~missing)
     )

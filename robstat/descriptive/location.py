@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_positive, check_trim
-from robstat._util.order import median, trimmed_mean
-from robstat._util.types import Data, Floats, NanPolicy
+from robstat._util import (
+    Data,
+    Floats,
+    NanPolicy,
+    check_positive,
+    check_trim,
+    median,
+    shared_docs,
+    trimmed_mean,
+)
 from robstat.descriptive._axis import along_axis
 from robstat.descriptive.scale import MAD_FACTOR, raw_mad
-from robstat.losses import Absolute, Loss
-from robstat.losses._lookup import efficient_loss
+from robstat.losses import Absolute, Loss, efficient_loss
 
 __all__ = ["m_location", "upper_trimmed_mean"]
 

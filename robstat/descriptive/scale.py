@@ -6,15 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from robstat._kernels import fitting, pairwise
-from robstat._kernels.specs import padded
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_choice, check_flag, check_number
-from robstat._util.order import median
-from robstat._util.types import Data, Floats, NanPolicy
+from robstat._kernels import fitting, padded, portable
+from robstat._util import (
+    Data,
+    Floats,
+    NanPolicy,
+    check_choice,
+    check_flag,
+    check_number,
+    median,
+    shared_docs,
+)
 from robstat.descriptive._axis import along_axis
-from robstat.losses import Loss
-from robstat.losses._lookup import bounded_loss, compiled
+from robstat.losses import Loss, bounded_loss, compiled
 
 __all__ = ["m_scale", "mad", "qn", "sn", "tau_scale"]
 
@@ -57,13 +61,13 @@ def tau_estimates(x: Floats, weights: Floats | None = None) -> tuple[float, floa
 
 def solve_m_scale(r: Floats, freq: Floats, loss: Loss, count: float) -> float:
     """The scale at which the sum of chi is b times ``count``. The vectors are padded."""
-    allowance = loss._mean_chi * count
-    if allowance <= 0 or freq @ (r != 0) <= allowance:
+    max_outliers = loss._mean_chi * count
+    if max_outliers <= 0 or freq @ (r != 0) <= max_outliers:
         return 0.0
     sizes = np.abs(r[(r != 0) & (freq > 0)])
     unit = min(median(sizes), 1e300)
     with np.errstate(over="ignore"):
-        return unit * fitting.m_scale(compiled(loss, "An M-scale"), r / unit, freq, allowance)
+        return unit * fitting.m_scale(compiled(loss, "An M-scale"), r / unit, freq, max_outliers)
 
 
 def _kth_distance(x: Floats, k: int) -> float:
@@ -74,7 +78,7 @@ def _kth_distance(x: Floats, k: int) -> float:
     # Each pass moves an end of [low, high] onto a distance, so the loop ends, and exactly.
     while low < high:
         pivot = max(pivot, low) if pivot < high else low
-        count, below, above = pairwise.count_within(x, pivot)
+        count, below, above = portable.count_within(x, pivot)
         if count >= k:
             high, up_to_high = below, count
         else:
@@ -106,7 +110,7 @@ def _qn(x: Floats, small_sample: bool) -> float:
 
 def _sn(x: Floats, small_sample: bool) -> float:
     n, radii = len(x), np.empty(len(x))
-    pairwise.neighbour_radii(np.sort(x), n // 2 + 1, radii)
+    portable.neighbour_radii(np.sort(x), n // 2 + 1, radii)
     radii.partition((n - 1) // 2)
     value = 1.1926 * float(radii[(n - 1) // 2])
     if not small_sample or n < 2:

@@ -13,6 +13,14 @@ from robstat.losses._families import (
     Welsh,
 )
 
+# isort: split
+# These are for the other parts of robstat, and are not public.
+from robstat.losses._lookup import SQUARED as SQUARED
+from robstat.losses._lookup import bounded_loss as bounded_loss
+from robstat.losses._lookup import compiled as compiled
+from robstat.losses._lookup import efficient_loss as efficient_loss
+from robstat.losses._lookup import family_of as family_of
+
 __all__ = [
     "LQQ",
     "Absolute",

@@ -10,10 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from robstat._kernels.specs import LossSpec
-from robstat._util.lazy import cached_property
-from robstat._util.options import check_number
-from robstat._util.types import Floats
+from robstat._kernels import LossSpec
+from robstat._util import Floats, cached_property, check_number
 
 _SMALLEST_CONSTANT, _LARGEST_CONSTANT = 1e-3, 1e3
 

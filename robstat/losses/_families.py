@@ -6,20 +6,27 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robstat._input.containers import as_floats
-from robstat._kernels import fitting
-from robstat._kernels.specs import LossSpec, padded
-from robstat._util.lazy import cached_property
-from robstat._util.options import check_positive
-from robstat._util.types import Floats
+from robstat._input import as_floats
+from robstat._kernels import LossSpec, fitting, padded
+from robstat._util import Floats, cached_property, check_positive
 from robstat.losses._base import Loss
 
 _METHODS = ("rho", "psi", "dpsi", "weight")
 
+# The built-in losses, by the name that the ``loss`` argument takes.
+FAMILIES: dict[str, type[Loss]] = {}
+
 
 @dataclass(frozen=True, repr=False)
 class _Compiled(Loss):
+    """A class in this module has the formula of the kernels' `Family` member of the same name."""
+
     _family: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        if cls.__module__ == __name__ and not cls.__name__.startswith("_"):
+            cls._family = int(fitting.Family[cls.__name__.upper()])
+            FAMILIES[cls.__name__.lower()] = cls
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -51,7 +58,7 @@ class _Compiled(Loss):
 
     @cached_property
     def _formula(self) -> LossSpec:
-        return LossSpec(int(self._family), *[getattr(self, f.name) for f in fields(self)][:3])
+        return LossSpec(self._family, *[getattr(self, f.name) for f in fields(self)][:3])
 
     @cached_property
     def _spec(self) -> LossSpec | None:
@@ -96,7 +103,6 @@ class Biweight(_Compiled):
     """
 
     c: float = 4.685061
-    _family = fitting.Family.BIWEIGHT
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,7 +127,6 @@ class Huber(_Compiled):
     """
 
     c: float = 1.345
-    _family = fitting.Family.HUBER
 
 
 @dataclass(frozen=True, repr=False)
@@ -149,7 +154,6 @@ class Hampel(_Compiled):
     a: float = 1.352413
     b: float = 3.155630
     c: float = 7.212868
-    _family = fitting.Family.HAMPEL
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -184,7 +188,6 @@ class Eilers(_Compiled):
     """
 
     k: float = 3.787376
-    _family = fitting.Family.EILERS
 
 
 @dataclass(frozen=True, repr=False)
@@ -209,7 +212,6 @@ class Welsh(_Compiled):
     """
 
     c: float = 2.11
-    _family = fitting.Family.WELSH
 
 
 @dataclass(frozen=True, repr=False)
@@ -236,7 +238,6 @@ class Optimal(_Compiled):
     """
 
     c: float = 1.060158
-    _family = fitting.Family.OPTIMAL
 
     def _knots(self) -> tuple[float, ...]:
         return 2 * self.c, 3 * self.c
@@ -267,7 +268,6 @@ class LQQ(_Compiled):
     b: float = 1.473406
     c: float = 0.9822707
     s: float = 1.5
-    _family = fitting.Family.LQQ
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -313,7 +313,6 @@ class Absolute(_Untunable):
     """
 
     epsilon: float = 1e-8
-    _family = fitting.Family.ABSOLUTE
 
 
 @dataclass(frozen=True, repr=False)
@@ -331,5 +330,3 @@ class Squared(_Untunable):
     >>> rs.losses.Squared().rho([1, 4])
     array([0.5, 8. ])
     """
-
-    _family = fitting.Family.SQUARED

@@ -1,26 +1,11 @@
 """From the ``loss`` argument of a function to a loss object."""
 
-from robstat._kernels.specs import LossSpec
-from robstat._util.options import check_choice, check_number
+from robstat._kernels import LossSpec
+from robstat._util import check_choice, check_number
 from robstat.losses._base import Loss
-from robstat.losses._families import (
-    LQQ,
-    Absolute,
-    Biweight,
-    Eilers,
-    Hampel,
-    Huber,
-    Optimal,
-    Squared,
-    Welsh,
-)
+from robstat.losses._families import FAMILIES, Absolute, Squared
 
 SQUARED = Squared()
-
-FAMILIES: dict[str, type[Loss]] = {
-    family.__name__.lower(): family
-    for family in (Biweight, Huber, Hampel, Eilers, Welsh, Optimal, LQQ, Absolute, Squared)
-}
 
 
 def family_of(loss: object, argument: str = "loss") -> type[Loss]:

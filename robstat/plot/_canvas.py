@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from robstat._util.extras import require
-from robstat._util.options import check_choice, check_count, listing
+from robstat._util import check_choice, check_count, listing, require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robstat._input.labels import row_labels, row_texts
-from robstat._util.options import check_count
-from robstat._util.types import Floats
+from robstat._input import row_labels, row_texts
+from robstat._util import Floats, check_count
+from robstat.inference import KINDS, Diagnosis, diagnose
 from robstat.plot._canvas import Axes, Panels, draw_panels
 from robstat.plot._style import COLORS, GUIDE, legend, points, text
-from robstat.regression.diagnostics import KINDS, Diagnosis, diagnose
-from robstat.regression.fit import RegressionFit
+from robstat.regression import RegressionFit, solution_of
 
 _MARKS: tuple[dict[str, str], ...] = (
     {"markerfacecolor": "none"},
@@ -61,7 +60,7 @@ class _Painter:
         for i, rows in groups.items():
             side = -1 if ax.transLimits.transform(spots[i])[0] > 0.5 else 1
             ax.annotate(
-                text(_row_list(self.fit._data.source.index, rows)),
+                text(_row_list(solution_of(self.fit).data.source.index, rows)),
                 tuple(spots[i]),
                 xytext=(7 * side, 4),
                 textcoords="offset points",
@@ -78,7 +77,7 @@ class _Painter:
 
     def qq(self, ax: Axes) -> None:
         ranks = np.argsort(np.argsort(self.residuals))
-        weights = self.fit._data.weights
+        weights = solution_of(self.fit).data.weights
         mass = np.ones(len(ranks)) if weights is None else weights[np.argsort(self.residuals)]
         quantiles = scipy.special.ndtri((np.cumsum(mass) - mass / 2) / mass.sum())
         self._residuals_against(ax, quantiles[ranks], "Normal Q-Q", "Normal quantile")

@@ -4,25 +4,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from robstat._input.dataset import Dataset
-from robstat._util.options import listing
-from robstat._util.types import Floats
+from robstat._input import Dataset
+from robstat._util import Floats, listing
 from robstat.plot._canvas import Axes, named, one_axes, position
 from robstat.plot._style import legend, line, points, text
-from robstat.regression.fit import RegressionFit
+from robstat.regression import RegressionFit, solution_of
 
 
 def _curve(fit: RegressionFit, name: str | None, x: Floats) -> tuple[Floats, Floats]:
     """The fit along one predictor, whose values in the scatter are ``x``."""
-    data, ends = fit._data, np.array([x.min(), x.max()])
+    data, ends = solution_of(fit).data, np.array([x.min(), x.max()])
     rows = np.tile(np.median(data.X, axis=0), (2, 1))
     if name in data.predictors:
         j = data.predictors.index(name)
         if _is_curve_in(data, j):
             order = np.argsort(data.X[:, j])
-            return data.X[order, j], fit._solution.predict(data.X[order])
+            return data.X[order, j], solution_of(fit).predict(data.X[order])
         rows[:, j] = ends
-    return ends, fit._solution.predict(rows)
+    return ends, solution_of(fit).predict(rows)
 
 
 def _is_curve_in(data: Dataset, j: int) -> bool:
@@ -69,9 +68,13 @@ def fits(
     ['MM', 'Least squares']
     """
     models = named(fits, RegressionFit, "fits")
-    data = max((fit._data for fit in models.values()), key=lambda each: len(each.predictors))
+    data = max(
+        (solution_of(fit).data for fit in models.values()), key=lambda each: len(each.predictors)
+    )
     for label, fit in models.items():
-        if fit._data.predictors and not set(fit._data.predictors) & set(data.predictors):
+        if solution_of(fit).data.predictors and not set(solution_of(fit).data.predictors) & set(
+            data.predictors
+        ):
             raise ValueError(
                 f"fits[{label!r}] has none of the predictors {listing(data.predictors)}, so it "
                 "cannot be drawn over them. Make the fits on columns with the same names."

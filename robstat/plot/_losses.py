@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from robstat._util.options import check_positive
-from robstat.losses import Absolute, Loss
-from robstat.losses._lookup import efficient_loss
+from robstat._util import check_positive
+from robstat.losses import Absolute, Loss, efficient_loss
 from robstat.plot._canvas import Axes, Panels, draw_panels
 from robstat.plot._style import legend, line, text
 

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from robstat._util.options import check_number, listing
+from robstat._util import check_number, listing
 from robstat.plot._canvas import Axes, Panels, draw_panels, named
 from robstat.plot._style import COLORS, legend, marked_line, text
-from robstat.prediction.comparison import ModelComparison
-from robstat.prediction.result import PredictionError
+from robstat.prediction import ModelComparison, PredictionError
 
 
 def _at_level(result: PredictionError, trim: float) -> Any:

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robstat._util.options import check_level
-from robstat._util.types import Floats
+from robstat._util import Floats, check_level
 from robstat.plot._canvas import Axes, Panels, draw_panels, position, typed
 from robstat.plot._style import GUIDE, legend, line, marked_line, text
-from robstat.resampling.jackknife import JackknifeResult
-from robstat.resampling.result import BootstrapResult
-from robstat.resampling.tuning import TuningProfile
+from robstat.resampling import BootstrapResult, JackknifeResult, TuningProfile
 
 _MOST_PANELS = 12
 

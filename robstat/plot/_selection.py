@@ -4,7 +4,7 @@ from textwrap import fill
 
 import numpy as np
 
-from robstat._util.options import check_count
+from robstat._util import check_count
 from robstat.plot._canvas import Axes, one_axes, typed
 from robstat.plot._style import (
     COLORS,
@@ -17,9 +17,7 @@ from robstat.plot._style import (
     text,
     whole_ticks,
 )
-from robstat.selection.learning_curve import LearningCurve
-from robstat.selection.paths import RegularizationPath
-from robstat.selection.subsets import Selection
+from robstat.selection import LearningCurve, RegularizationPath, Selection
 
 _MOST_NAMES = 30
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from robstat._util.types import Floats
+from robstat._util import Floats
 from robstat.plot._canvas import Axes, library
 
 # Okabe and Ito's palette for colour-blind readers, without its faint yellow.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from robstat._util.types import Floats
+from robstat._util import Floats
 from robstat.plot._canvas import Axes, named, one_axes, position
 from robstat.plot._style import legend, line, marked_line, text
 from robstat.teaching import BreakdownCurve, SensitivityCurve

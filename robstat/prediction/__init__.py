@@ -1,1 +1,23 @@
 """Estimates of prediction error. Import the public names from `robstat`."""
+
+from robstat.prediction._folding import Folding
+from robstat.prediction._learners import fit_learner
+from robstat.prediction._score import ErrorFunction, Score, share_rejected_by, trim_to_cover
+from robstat.prediction._splits import Scheme, fold_scheme
+from robstat.prediction.bootstrap_error import BootstrapScoring
+from robstat.prediction.comparison import ModelComparison
+from robstat.prediction.result import PredictionError
+
+__all__ = [
+    "BootstrapScoring",
+    "ErrorFunction",
+    "Folding",
+    "ModelComparison",
+    "PredictionError",
+    "Scheme",
+    "Score",
+    "fit_learner",
+    "fold_scheme",
+    "share_rejected_by",
+    "trim_to_cover",
+]

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from robstat._parallel.workers import Team, spans
-from robstat._util.order import standard_error
-from robstat._util.types import Floats, Indices
+from robstat._parallel import run_tasks, spans
+from robstat._util import Floats, Indices, standard_error
 from robstat.prediction._learners import FastLearner, Learner
 from robstat.prediction._score import Score, gap
 from robstat.prediction._splits import Scheme, Split
@@ -22,11 +21,11 @@ _ADJUSTMENT_FOLDS = 200
 _MOST_PREDICTIONS = 2**20
 
 # Held-out predictions, each fold's score on all rows, and the number of singular folds.
-Piece = tuple[Any, Floats, int]
+FoldPredictions = tuple[Any, Floats, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Scored:
     """The outcome of some repeats."""
 
     values: Floats
@@ -54,7 +53,7 @@ class Folding:
             and (self.learner.folds.steps == 0 or self.scheme.n_rows > EXACT_LOO_ROWS)
         )
 
-    def _predict(self, split: Split) -> Piece:
+    def _predict(self, split: Split) -> FoldPredictions:
         learner, pieces = self.learner, []
         size = max(_MOST_PREDICTIONS // self.scheme.n_rows, 1) if self.adjust else split.n_folds
         for span in spans(split.n_folds, size):
@@ -65,7 +64,7 @@ class Folding:
             pieces.append((held_out, scores, n_singular))
         return _joined(pieces)
 
-    def _score(self, split: Split, piece: Piece) -> Block:
+    def _score(self, split: Split, piece: FoldPredictions) -> Scored:
         predictions, on_all, n_singular = piece
         weights, rows, bounds = self.learner.weights, split.rows, split.bounds
         if split.scored is not None:
@@ -102,19 +101,19 @@ class Folding:
             sizes = np.add.reduceat(masses, bounds[:-1]).reshape(len(per_repeat), -1, 1)
             everywhere = (sizes * on_all.reshape(*sizes.shape[:2], -1)).sum(1) / sizes.sum(1)
             per_repeat = gap(per_repeat, everywhere)
-        return Block(per_repeat, np.concatenate(stderr), n_singular, totals)
+        return Scored(per_repeat, np.concatenate(stderr), n_singular, totals)
 
-    def _whole_block(self, block: range) -> Block:
+    def _whole_block(self, block: range) -> Scored:
         split = self.scheme.split(block)
         return self._score(split, self._predict(split))
 
-    def _some_folds(self, task: tuple[range, range]) -> Piece:
+    def _some_folds(self, task: tuple[range, range]) -> FoldPredictions:
         block, folds = task
         return self._predict(self.scheme.split(block).folds(folds))
 
-    def _by_formula(self, learner: FastLearner, team: Team) -> Block:
+    def _by_formula(self, learner: FastLearner) -> Scored:
         n = self.scheme.n_rows
-        residuals, n_singular = learner.folds.leave_one_out(team)
+        residuals, n_singular = learner.folds.leave_one_out()
         on_all = np.empty(0)
         if self.adjust:  # Every fold's error on all rows would take quadratic time.
             count = n if n <= EXACT_LOO_ROWS else _ADJUSTMENT_FOLDS
@@ -123,29 +122,31 @@ class Folding:
         predictions = learner.from_residuals(slice(n), residuals)
         return self._score(self.scheme.fixed[0], (predictions, on_all, n_singular))
 
-    def _blocks(self, team: Team) -> Iterator[Block]:
+    def _scored_blocks(self) -> Iterator[Scored]:
         learner, scheme = self.learner, self.scheme
-        size = 1 + scheme.n_folds // 200
+        size, seconds = (
+            1 + scheme.n_folds // 200,
+            learner.fold_seconds * scheme.n_folds * scheme.repeats,
+        )
         if isinstance(learner, FastLearner):
-            size = learner.folds.folds_per_task
+            size = learner.folds.folds_per_call
             if self.linearized:
-                yield self._by_formula(learner, team)
+                yield self._by_formula(learner)
                 return
             if len(scheme.blocks) > 1:
-                run = team.map if self.by_row else team.gather  # Every row's influence takes room.
-                yield from run(self._whole_block, scheme.blocks, "repeat")
+                yield from run_tasks(self._whole_block, scheme.blocks, "repeat", seconds)
                 return
         parts = [spans(len(block) * scheme.n_folds, size) for block in scheme.blocks]
         tasks = [(b, span) for b, part in zip(scheme.blocks, parts, strict=True) for span in part]
-        pieces = team.map(self._some_folds, tasks, "fold")
+        pieces = run_tasks(self._some_folds, tasks, "fold", seconds)
         for block, part in zip(scheme.blocks, parts, strict=True):
             yield self._score(scheme.split(block), _joined(list(islice(pieces, len(part)))))
 
-    def run(self, team: Team) -> tuple[PredictionError, Floats]:
+    def run(self) -> tuple[PredictionError, Floats]:
         """The estimate and, if asked for, each row's mean influence on it; NaN if never scored."""
         learner, score = self.learner, self.score
         values, stderr, n_singular, totals = [], [], 0, np.zeros((len(score.levels) + 1, 1))
-        for block in self._blocks(team):
+        for block in self._scored_blocks():
             values.append(block.values)
             stderr.append(block.stderr)
             n_singular += block.n_singular
@@ -162,6 +163,6 @@ class Folding:
         return result, totals[:-1] / np.where(totals[-1] > 0, totals[-1], np.nan)
 
 
-def _joined(pieces: list[Piece]) -> Piece:
+def _joined(pieces: list[FoldPredictions]) -> FoldPredictions:
     predictions, on_all, n_singular = zip(*pieces, strict=True)
     return np.concatenate(predictions), np.concatenate(on_all), sum(n_singular)

@@ -1,5 +1,6 @@
 """One face for everything that can be trained and asked for predictions."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
@@ -9,20 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input import containers
-from robstat._input.dataset import Dataset, Source
-from robstat._input.labels import Labels, as_labels
-from robstat._parallel.workers import checkpoint
-from robstat._util.extras import require
-from robstat._util.lazy import cached_property
-from robstat._util.types import Data, Floats, Indices
-from robstat.prediction._fast_folds import FastFolds
+from robstat._engine import FastBootstrap, FastFolds, Solution, kernel_seconds, refit, require_scale
+from robstat._input import (
+    Dataset,
+    Labels,
+    Source,
+    as_labels,
+    check_paired,
+    find_missing,
+    own_rows,
+    take_rows,
+)
+from robstat._parallel import checkpoint
+from robstat._util import Data, Floats, Indices, cached_property, require
 from robstat.prediction._score import share_rejected_by
-from robstat.prediction._splits import Rows, Scheme, Split
-from robstat.regression._refit import refit
-from robstat.regression._solution import Estimator, Solution
-from robstat.regression.fit import RegressionFit, require_scale
-from robstat.resampling._fast import FAST_METHODS, FastBootstrap
+from robstat.prediction._splits import FoldData, Scheme, Split
+from robstat.regression import RegressionFit, solution_of
 
 Predictor = Callable[[Indices], Any]
 
@@ -34,7 +37,7 @@ class Learner(ABC):
 
     @property
     @abstractmethod
-    def data(self) -> Rows:
+    def data(self) -> FoldData:
         """The rows."""
 
     @property
@@ -46,6 +49,11 @@ class Learner(ABC):
     def rejected(self) -> float:
         """The share of the rows that the model rejects as outliers."""
         return 0.0
+
+    @property
+    def fold_seconds(self) -> float:
+        """About how long a training set takes without the GIL; infinite if that is unknown."""
+        return math.inf
 
     @abstractmethod
     def train(self, counts: Floats) -> tuple[Predictor, bool]:
@@ -98,15 +106,15 @@ class OwnRows:
     @classmethod
     def of(cls, X: Data, y: Data, names: tuple[str, str] = ("X", "y")) -> "OwnRows":
         """Check that the rows pair up."""
-        X, given = containers.own_rows(X, names[0]), containers.own_rows(y, names[1])
+        X, given = own_rows(X, names[0]), own_rows(y, names[1])
         lengths = dict(zip(names, (X.shape[0], len(given)), strict=True))
-        index = containers.check_paired(lengths, dict(zip(names, (X, given), strict=True)))
+        index = check_paired(lengths, dict(zip(names, (X, given), strict=True)))
         as_labels(given, names[1]).require_complete(names[1])
         values = np.asarray(given).ravel()
         if len(values) == 0:
             raise ValueError(f"{names[1]} has no rows.")
         if values.dtype.kind == "f":
-            containers.find_missing(values, names[1], None, omit=False)
+            find_missing(values, names[1], None, omit=False)
         return cls(
             X,
             values,
@@ -145,14 +153,14 @@ class UserLearner(Learner):
     rows: OwnRows
 
     @property
-    def data(self) -> Rows:
+    def data(self) -> FoldData:
         """The rows."""
         return self.rows
 
     def train(self, counts: Floats) -> tuple[Predictor, bool]:
         """Fit a fresh copy of the model."""
         rows = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
-        X, y = (containers.take_rows(part, rows) for part in (self.rows.X, self.rows.given_y))
+        X, y = (take_rows(part, rows) for part in (self.rows.X, self.rows.given_y))
         if hasattr(self.model, "fit") and not isinstance(self.model, type):
             if hasattr(self.model, "__sklearn_clone__"):
                 trained = require("sklearn.base", "sklearn", "This model").clone(self.model)
@@ -162,7 +170,7 @@ class UserLearner(Learner):
             trained = outcome if hasattr(outcome, "predict") else trained
         else:
             trained = self.model(X, y)
-        return lambda new: predictions_of(trained, containers.take_rows(self.rows.X, new)), False
+        return lambda new: predictions_of(trained, take_rows(self.rows.X, new)), False
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,14 +178,13 @@ class RefitLearner(Learner):
     """One of robstat's estimators, run in full on each training set."""
 
     solution: Solution
-    estimator: Estimator
     how = ", with full refits"
     relearns = True  # Whether a formula's means and knots are taken from each training set.
 
     @property
     def data(self) -> Dataset:
         """The rows."""
-        return self.solution.design.data
+        return self.solution.data
 
     @property
     def weights(self) -> Floats | None:
@@ -189,13 +196,20 @@ class RefitLearner(Learner):
         """The share of the rows that the fit rejects as outliers."""
         return share_rejected_by(self.solution)
 
+    @property
+    def fold_seconds(self) -> float:
+        """About how long a refit takes without the GIL."""
+        return kernel_seconds(self.solution.estimator, self.solution.design)
+
     def train(self, counts: Floats) -> tuple[Predictor, bool]:
         """Refit."""
         data, plain = self.data, self.weights is None and counts.max() == 1
         if self.relearns:
             copies = counts.astype(np.intp) if self.weights is None else counts > 0
             data = data.relearned(np.repeat(np.arange(data.n_rows), copies))
-        trained = refit(self.estimator, data.take(counts > 0) if plain else data.reweighted(counts))
+        trained = refit(
+            self.solution.estimator, data.take(counts > 0) if plain else data.reweighted(counts)
+        )
         offset = np.zeros(data.n_rows) if data.offset is None else data.offset
         return lambda rows: trained.predict(data.X[rows]) + offset[rows], trained.singular
 
@@ -214,9 +228,14 @@ class FastLearner(RefitLearner):
     @property
     def how(self) -> str:  # type: ignore[override]
         """The approximation, in words."""
-        if self.solution.method == "LS":
+        if self.solution.estimator.is_least_squares:
             return ""
         return f", fast: the fit's weights and scale, and {self.steps} reweighting steps"
+
+    @property
+    def fold_seconds(self) -> float:
+        """About how long a fast fold or resample takes."""
+        return self.folds.fold_seconds
 
     @cached_property
     def folds(self) -> FastFolds:
@@ -231,12 +250,8 @@ class FastLearner(RefitLearner):
     def for_folds(self, scheme: Scheme) -> Learner:
         """Refits, where the full fit's weights or transforms would give the test rows away."""
         formula = self.data.formula
-        is_exact = self.solution.method == "LS" and not (formula and formula.learns)
-        return (
-            RefitLearner(self.solution, self.estimator)
-            if scheme.needs_refits and not is_exact
-            else self
-        )
+        is_exact = self.solution.estimator.is_least_squares and not (formula and formula.learns)
+        return RefitLearner(self.solution) if scheme.needs_refits and not is_exact else self
 
     def from_residuals(self, rows: Indices | slice, residuals: Floats) -> Floats:
         """Predictions in the user's units, from working residuals."""
@@ -250,23 +265,25 @@ class FastLearner(RefitLearner):
 
     def predict_folds(self, split: Split, everywhere: bool) -> tuple[Any, Any, int]:
         """Downdate, then reweight."""
-        betas, residuals, n_singular = self.folds.fit(split)
+        betas, residuals, n_singular = self.folds.fit(split.rows, split.bounds)
         on_all = self._everywhere(betas) if everywhere else None
         return self.from_residuals(split.rows, residuals), on_all, n_singular
 
     def predict_resamples(self, counts: Floats) -> tuple[Any, int]:
         """The fast and robust bootstrap."""
         betas, n_singular = self.resampler.betas(counts)
-        if n_singular and self.solution.method == "LS":  # Refits are cheap, and keep it exact.
+        if (
+            n_singular and self.solution.estimator.is_least_squares
+        ):  # Refits are cheap, and keep it exact.
             return super().predict_resamples(counts)
         return self._everywhere(betas), n_singular
 
 
-def fit_learner(solution: Solution, estimator: Estimator, fast: bool, steps: int = 2) -> Learner:
+def fit_learner(solution: Solution, fast: bool, steps: int = 2) -> Learner:
     """The fast learner where it is wanted and the fit has one."""
     if fast and solution.step is not None:
-        return FastLearner(solution, estimator, steps)
-    return RefitLearner(solution, estimator)
+        return FastLearner(solution, steps)
+    return RefitLearner(solution)
 
 
 def as_learner(
@@ -279,10 +296,11 @@ def as_learner(
                 "A RegressionFit remembers its data, so leave out X and y. To score it on new "
                 "data, use validation_error."
             )
-        if model.method != "LS" or bootstrap:
-            require_scale(model, "Estimating prediction error")
-        fast = not refit and (not bootstrap or model.method in FAST_METHODS)
-        return fit_learner(model._solution, model._estimator, fast, steps)
+        solution = solution_of(model)
+        if bootstrap or not solution.estimator.is_least_squares:
+            require_scale(solution, "Estimating prediction error")
+        fast = not refit and (not bootstrap or solution.estimator.has_fast_bootstrap)
+        return fit_learner(solution, fast, steps)
     if isinstance(model, type) and hasattr(model, "fit"):
         raise TypeError(f"model must be an instance, such as {model.__name__}(), not the class.")
     if not (hasattr(model, "fit") or callable(model)):

@@ -7,14 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from robstat._input.containers import as_floats
-from robstat._util.alerts import warn
-from robstat._util.options import check_choice, check_number, check_trim
-from robstat._util.order import trimmed_mean
-from robstat._util.types import Floats
+from robstat._engine import Solution
+from robstat._input import as_floats
+from robstat._util import Floats, check_choice, check_number, check_trim, trimmed_mean, warn
 from robstat.exceptions import ResamplingWarning, TrimWarning
 from robstat.prediction.result import PredictionError
-from robstat.regression._solution import Solution
 
 Trim: TypeAlias = float | Sequence[float] | Floats
 ErrorFunction: TypeAlias = str | Callable[[Any, Any], Any]
@@ -111,9 +108,9 @@ def rejected_share(t: Floats, weights: Floats | None) -> float:
 
 def share_rejected_by(solution: Solution) -> float:
     """The share of its own rows that a robust fit rejects."""
-    if solution.method == "LS" or solution.on_fit is not None:
+    if solution.estimator.is_least_squares or solution.on_fit is not None:
         return 0.0
-    data = solution.design.data
+    data = solution.data
     return rejected_share(solution.residuals[: data.n_rows] / solution.scale, data.weights)
 
 
@@ -136,7 +133,7 @@ def warn_of_trim(estimate: Any, levels: Any, rejected: float) -> None:
         warn(TrimWarning("Some errors are infinite or overflow. Raise trim, or rescale y."))
 
 
-def warn_of_doubts(result: PredictionError, rejected: float = 0.0) -> PredictionError:
+def with_warnings(result: PredictionError, rejected: float = 0.0) -> PredictionError:
     """Raise the warnings that an estimate deserves."""
     warn_of_trim(result.estimate, result.trim, rejected)
     if result.n_singular:

@@ -7,14 +7,21 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from robstat._input.dataset import Source
-from robstat._input.labels import Labels, as_labels
-from robstat._parallel.workers import spans
-from robstat._util.options import check_count, check_memory, check_number
-from robstat._util.seeds import draw_seed, task_rng
-from robstat._util.types import Data, Flags, Indices, Rng
+from robstat._input import Labels, Source, as_labels
+from robstat._parallel import spans
+from robstat._util import (
+    Data,
+    Flags,
+    Indices,
+    Rng,
+    check_count,
+    check_memory,
+    check_number,
+    draw_seed,
+    task_rng,
+)
 from robstat.prediction._splitters import are_pairs, as_masks, takes_groups
-from robstat.resampling._samples import task_size
+from robstat.resampling import task_size
 
 _LEAVE_ONE_OUT = "leave-one-out cross-validation"
 
@@ -59,7 +66,7 @@ class Split:
         return Split(self.rows[part], bounds - bounds[0], scored)
 
 
-class Rows(Protocol):
+class FoldData(Protocol):
     """What a scheme needs to know of the data."""
 
     @property
@@ -132,7 +139,7 @@ class Scheme:
         return Split.joined(splits)
 
 
-def _read_groups(groups: Data, rows: Rows) -> Labels | None:
+def _read_groups(groups: Data, rows: FoldData) -> Labels | None:
     """The groups of the rows in use; by default, their clusters."""
     if isinstance(groups, str):
         raise TypeError(f"groups must hold a label for each row, as data[{groups!r}] does.")
@@ -141,14 +148,14 @@ def _read_groups(groups: Data, rows: Rows) -> Labels | None:
     return None if rows.clusters is None else as_labels(rows.clusters, "clusters")
 
 
-def _count_units(rows: Rows, groups: Labels | None) -> int:
+def _count_units(rows: FoldData, groups: Labels | None) -> int:
     if groups is not None and len(groups.levels) < 2:
         raise ValueError("groups must hold at least two different labels.")
     return len(rows.y) if groups is None else len(groups.levels)
 
 
 def _random(
-    name: str, rows: Rows, groups: Labels | None, cuts: Indices, repeats: int, rng: Rng
+    name: str, rows: FoldData, groups: Labels | None, cuts: Indices, repeats: int, rng: Rng
 ) -> Scheme:
     check_memory("repeats", repeats, 2)
     name += " by cluster" * (groups is not None) + f", {repeats:,} repeats" * (repeats > 1)
@@ -187,7 +194,7 @@ def _from_masks(name: str, masks: list[tuple[Flags, Flags]], repeats: int) -> Sc
     )
 
 
-def _from_splitter(splitter: Any, rows: Rows, groups: Labels | None, asked: bool) -> Scheme:
+def _from_splitter(splitter: Any, rows: FoldData, groups: Labels | None, asked: bool) -> Scheme:
     """The groups go to any splitter if the user ``asked`` for them, and else where they serve."""
     labels = {}
     if groups is not None and takes_groups(splitter):
@@ -197,7 +204,7 @@ def _from_splitter(splitter: Any, rows: Rows, groups: Labels | None, asked: bool
             f"{type(splitter).__name__} takes no account of groups. Use a splitter that does, such "
             "as GroupKFold, or a number of folds."
         )
-    masks = as_masks(splitter.split(rows.X, rows.y, **labels), rows.rows, rows.source.n_rows, True)
+    masks = as_masks(splitter.split(rows.X, rows.y, **labels), rows.rows, rows.source, True)
     name = f"cross-validation with {type(splitter).__name__}"
     return _from_masks(name, masks, getattr(splitter, "n_repeats", 1))
 
@@ -210,7 +217,7 @@ def _from_labels(name: str, labels: Indices) -> Scheme:
     return Scheme(name, 1, split.n_folds, len(labels), (split,), needs_refits=bool(few))
 
 
-def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng, groups: Data = None) -> Scheme:
+def fold_scheme(folds: Data, repeats: int, rows: FoldData, rng: Rng, groups: Data = None) -> Scheme:
     """Read the ``folds`` and ``groups`` arguments. Only random folds are repeated."""
     check_count("repeats", repeats)
     units = _read_groups(groups, rows)
@@ -225,7 +232,9 @@ def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng, groups: Data = 
         return _from_labels(f"{_LEAVE_ONE_OUT} by cluster", units.codes)
     if isinstance(folds, Real) or folds is None:
         count = _count_units(rows, units)
-        k = check_count("folds", folds, 2, count)
+        k = check_count(
+            "folds" if units is None else f"With {count} groups, folds", folds, 2, count
+        )
         cuts = np.arange(k + 1) * count // k
         return _random(f"{k}-fold cross-validation", rows, units, cuts, repeats, rng)
     if callable(getattr(folds, "split", None)):
@@ -235,13 +244,13 @@ def fold_scheme(folds: Data, repeats: int, rows: Rows, rng: Rng, groups: Data = 
         raise ValueError("groups has no meaning beside folds that are already given. Leave it out.")
     folds = list(folds) if isinstance(folds, Iterator | tuple) else folds
     if isinstance(folds, list) and are_pairs(folds):
-        masks = as_masks(folds, rows.rows, rows.source.n_rows, False)
+        masks = as_masks(folds, rows.rows, rows.source, False)
         return _from_masks(f"cross-validation with {len(masks)} given splits", masks, 1)
     labels = rows.align(as_labels(folds, "folds"), "folds")
     return _from_labels(f"cross-validation with {len(labels.levels)} given folds", labels.codes)
 
 
-def holdout_scheme(test_size: float, repeats: int, rows: Rows, rng: Rng) -> Scheme:
+def holdout_scheme(test_size: float, repeats: int, rows: FoldData, rng: Rng) -> Scheme:
     """One fold a repeat, of a share or a count of the rows."""
     groups = _read_groups(None, rows)
     units = _count_units(rows, groups)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from robstat._util.types import Flags, Indices
+from robstat._input import Source, common_index, index_of
+from robstat._util import Flags, Indices, warn
+from robstat.exceptions import InputWarning
 
 Pair = tuple[Indices, Indices]
 
@@ -27,9 +29,10 @@ def are_pairs(folds: list[Any]) -> bool:
     )
 
 
-def _positions(rows: Any) -> Indices:
+def _positions(rows: Any, index: Any) -> Indices:
     positions = np.asarray(rows)
     if positions.dtype == bool:
+        common_index({"The data": index, "a mask in folds": index_of(rows, "folds")})
         return np.flatnonzero(positions)
     if positions.size and (positions.dtype.kind not in "iu" or positions.min() < 0):
         raise ValueError("folds must give rows as positions from 0, or as boolean masks.")
@@ -42,14 +45,15 @@ def _positions(rows: Any) -> Indices:
 
 
 def as_masks(
-    pairs: Iterable[Any], rows: Indices, n_given: int, saw_rows_in_use: bool
+    pairs: Iterable[Any], rows: Indices, source: Source, saw_rows_in_use: bool
 ) -> list[tuple[Flags, Flags]]:
     """Training and test masks over the ``rows`` in use, which may be fewer than the user's.
 
     Positions count the user's rows, unless they come from a splitter that saw only those in use, or
     cover exactly that many. A fold whose test rows were all left out of the fit is passed over.
     """
-    folds = [(_positions(train), _positions(test)) for train, test in pairs]
+    n_given, index = source.n_rows, source.index
+    folds = [(_positions(train, index), _positions(test, index)) for train, test in pairs]
     if not folds:
         raise ValueError("folds gave no splits.")
     mentioned = np.unique(np.concatenate([part for fold in folds for part in fold]))
@@ -57,6 +61,12 @@ def as_masks(
     if count > n_given:
         raise ValueError(f"folds names row {count - 1}, but the data has {n_given} rows.")
     of_rows_in_use = count <= len(rows) and (saw_rows_in_use or len(mentioned) == len(rows))
+    if of_rows_in_use and not saw_rows_in_use and len(rows) < n_given:
+        message = (
+            f"folds covers exactly the {len(rows)} rows that the fit used, so its positions are "
+            f"taken to count those, and not all {n_given} rows of the data."
+        )
+        warn(InputWarning(message))
     used = np.arange(len(rows)) if of_rows_in_use else rows
 
     masks = []

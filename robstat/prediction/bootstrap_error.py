@@ -6,17 +6,25 @@ from typing import Any
 import numpy as np
 
 from robstat import plans
-from robstat._parallel.workers import Team, spans
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_choice, check_count, check_flag, check_memory
-from robstat._util.order import standard_error
-from robstat._util.seeds import draw_seed, task_rng
-from robstat._util.types import Data, Floats, Rng, Workers
+from robstat._parallel import parallel, run_tasks, spans
+from robstat._util import (
+    Data,
+    Floats,
+    Rng,
+    Workers,
+    check_choice,
+    check_count,
+    check_flag,
+    check_memory,
+    draw_seed,
+    shared_docs,
+    standard_error,
+    task_rng,
+)
 from robstat.prediction._learners import FastLearner, Learner, as_learner
-from robstat.prediction._score import ErrorFunction, Score, Trim, gap, warn_of_doubts
+from robstat.prediction._score import ErrorFunction, Score, Trim, gap, with_warnings
 from robstat.prediction.result import PredictionError
-from robstat.resampling._fast import Draws
-from robstat.resampling._samples import task_size
+from robstat.resampling import ResampleCounts, task_size
 
 __all__ = ["bootstrap_error"]
 
@@ -33,7 +41,7 @@ class BootstrapScoring:
     learner: Learner
     score: Score
     method: str
-    draws: Draws
+    draws: ResampleCounts
 
     @classmethod
     def of(cls, learner: Learner, score: Score, method: str, seed: int) -> "BootstrapScoring":
@@ -41,7 +49,9 @@ class BootstrapScoring:
         check_choice("method", method, METHODS)
         clusters = learner.data.clusters
         plan = plans.Ordinary() if clusters is None else plans.Clusters(clusters)
-        return cls(learner, score, method, Draws(plan, len(learner.data.y), learner.weights, seed))
+        return cls(
+            learner, score, method, ResampleCounts(plan, len(learner.data.y), learner.weights, seed)
+        )
 
     @property
     def _out_of_bag(self) -> bool:
@@ -91,7 +101,7 @@ class BootstrapScoring:
         pairs = None if weights is None else weights[first] * weights[second]
         return self.score.mean(self.score.errors(y[first], fitted[second]), pairs)
 
-    def run(self, n_resamples: int, pool: bool, team: Team) -> PredictionError:
+    def run(self, n_resamples: int, pool: bool) -> PredictionError:
         """The estimate."""
         learner, score, n = self.learner, self.score, len(self.learner.data.y)
         check_memory("n_resamples", check_count("n_resamples", n_resamples), len(score.levels))
@@ -99,7 +109,8 @@ class BootstrapScoring:
         if isinstance(learner, FastLearner):
             _ = learner.resampler  # Built here, and not by each worker.
         parts, totals, n_singular = [], np.zeros((2, n)), 0
-        for part, sums, singular in team.map(self, spans(n_resamples, task_size(n)), "resample"):
+        batches, seconds = spans(n_resamples, task_size(n)), n_resamples * learner.fold_seconds
+        for part, sums, singular in run_tasks(self, batches, "resample", seconds):
             parts.append(part)
             totals += sums
             n_singular += singular
@@ -202,6 +213,6 @@ def bootstrap_error(
     score = Score.of(trim, error)
     learner = as_learner(model, X, y, check_flag("refit", refit), bootstrap=True)
     scoring = BootstrapScoring.of(learner, score, method, draw_seed(rng))
-    with Team(workers, progress) as team:
-        result = scoring.run(n_resamples, check_flag("pool", pool), team)
-    return warn_of_doubts(result, learner.rejected)
+    with parallel(workers, progress):
+        result = scoring.run(n_resamples, check_flag("pool", pool))
+    return with_warnings(result, learner.rejected)

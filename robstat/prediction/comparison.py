@@ -6,18 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.order import standard_error
-from robstat._util.reports import Result, Table
-from robstat._util.types import Data, Floats, Rng, Workers
+from robstat._parallel import parallel
+from robstat._util import Data, Floats, Result, Rng, Table, Workers, shared_docs, standard_error
 from robstat.prediction._folding import Folding
 from robstat.prediction._learners import Learner, as_learner
-from robstat.prediction._score import ErrorFunction, Score, Trim, warn_of_doubts
+from robstat.prediction._score import ErrorFunction, Score, Trim, with_warnings
 from robstat.prediction._splits import fold_scheme
 from robstat.prediction.result import PredictionError
-from robstat.regression._submodels import check_same_rows
-from robstat.regression.fit import RegressionFit
+from robstat.regression import RegressionFit, check_same_rows, solution_of
 
 __all__ = ["ModelComparison", "compare_models"]
 
@@ -64,15 +60,17 @@ class ModelComparison(Result):
 def _learners(models: Mapping[Any, Any], X: Data, y: Data) -> dict[Any, Learner]:
     if not isinstance(models, Mapping) or not models:
         raise TypeError("models must be a dict from names to models, with at least one entry.")
-    fits = [model for model in models.values() if isinstance(model, RegressionFit)]
+    fits = [
+        solution_of(model).data for model in models.values() if isinstance(model, RegressionFit)
+    ]
     for fit in fits[1:]:
-        check_same_rows(fits[0]._data, fit._data, "The models", precision=False)
+        check_same_rows(fits[0], fit, "The models", precision=False)
     learners = {
         name: as_learner(model, *((None, None) if isinstance(model, RegressionFit) else (X, y)))
         for name, model in models.items()
     }
     for learner in learners.values() if fits else ():
-        data = fits[0]._data
+        data = fits[0]
         if not np.array_equal(learner.data.y, data.y) or (learner.weights is None) != (
             data.weights is None
         ):
@@ -132,13 +130,13 @@ def compare_models(
     score, learners = Score.of(trim, error), _learners(models, X, y)
     lead = max(learners.values(), key=lambda learner: learner.data.clusters is not None)
     scheme = fold_scheme(folds, repeats, lead.data, rng, groups)
-    with Team(workers, progress) as team:
+    with parallel(workers, progress):
         runs = [
-            Folding(each.for_folds(scheme), scheme, score, by_row=True).run(team)
+            Folding(each.for_folds(scheme), scheme, score, by_row=True).run()
             for each in learners.values()
         ]
     for (result, _), learner in zip(runs, learners.values(), strict=True):
-        warn_of_doubts(result, learner.rejected)
+        with_warnings(result, learner.rejected)
 
     names, levels = list(learners), np.arange(len(score.levels))
     estimates = np.array([np.ravel(result.estimate) for result, _ in runs])

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_count, check_flag
-from robstat._util.types import Data, Rng, Workers
+from robstat._parallel import parallel
+from robstat._util import Data, Rng, Workers, check_count, check_flag, shared_docs
 from robstat.prediction._folding import Folding
 from robstat.prediction._learners import as_learner
-from robstat.prediction._score import ErrorFunction, Score, Trim, warn_of_doubts
+from robstat.prediction._score import ErrorFunction, Score, Trim, with_warnings
 from robstat.prediction._splits import fold_scheme, holdout_scheme
 from robstat.prediction.result import PredictionError
 
@@ -80,11 +78,11 @@ def cross_validate(
     score = Score.of(trim, error)
     learner = as_learner(model, X, y, check_flag("refit", refit), check_count("steps", steps, 0, 2))
     scheme = fold_scheme(folds, repeats, learner.data, rng, groups)
-    with Team(workers, progress) as team:
+    with parallel(workers, progress):
         result, _ = Folding(
             learner.for_folds(scheme), scheme, score, check_flag("adjust", adjust)
-        ).run(team)
-    return warn_of_doubts(result, learner.rejected)
+        ).run()
+    return with_warnings(result, learner.rejected)
 
 
 @shared_docs
@@ -134,6 +132,6 @@ def holdout_error(
     """
     score, learner = Score.of(trim, error), as_learner(model, X, y)
     scheme = holdout_scheme(test_size, repeats, learner.data, rng)
-    with Team(workers, progress) as team:
-        result, _ = Folding(learner.for_folds(scheme), scheme, score).run(team)
-    return warn_of_doubts(result, learner.rejected)
+    with parallel(workers, progress):
+        result, _ = Folding(learner.for_folds(scheme), scheme, score).run()
+    return with_warnings(result, learner.rejected)

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from robstat._parallel.workers import Team
-from robstat._util.alerts import warn
-from robstat._util.types import Floats
+from robstat._engine import FastFolds
+from robstat._parallel import parallel
+from robstat._util import Floats, warn
 from robstat.exceptions import ResamplingWarning
-from robstat.prediction._fast_folds import FastFolds
 from robstat.prediction._score import Score, Trim, share_rejected_by, warn_of_trim
-from robstat.regression.fit import RegressionFit, require_fit
+from robstat.regression import RegressionFit, solution_of
 
 __all__ = ["loo_residuals", "press"]
 
@@ -39,8 +38,8 @@ def loo_residuals(fit: RegressionFit) -> Floats:
     >>> rs.loo_residuals(rs.fit_ls(None, [1, 2, 6]))
     array([-3. , -1.5,  4.5])
     """
-    solution = require_fit(fit)._solution
-    with Team():
+    solution = solution_of(fit)
+    with parallel():
         residuals, n_singular = FastFolds.of(solution, steps=0).leave_one_out()
     if n_singular:
         message = (
@@ -79,7 +78,7 @@ def press(fit: RegressionFit, *, trim: Trim = 0.0) -> Any:
     >>> round(rs.press(rs.fit_ls(None, [1, 2, 6])), 6)
     31.5
     """
-    score, data = Score.of(trim, "squared"), require_fit(fit)._data
+    score, data = Score.of(trim, "squared"), solution_of(fit).data
     value = data.n * score.mean(score.errors(loo_residuals(fit), 0.0), data.weights)
-    warn_of_trim(value, score.levels, share_rejected_by(fit._solution))
+    warn_of_trim(value, score.levels, share_rejected_by(solution_of(fit)))
     return score.shaped(value)

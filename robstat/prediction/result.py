@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from robstat._util.reports import Result, Table
-from robstat._util.types import Floats
+from robstat._util import Floats, Result, Table
 
 __all__ = ["PredictionError"]
 

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input.containers import as_vector, check_paired, find_missing
-from robstat._util.docstrings import shared_docs
-from robstat._util.order import standard_error
-from robstat._util.types import Data
+from robstat._input import as_vector, check_paired, find_missing
+from robstat._util import Data, shared_docs, standard_error
 from robstat.prediction._learners import OwnRows, predictions_of
-from robstat.prediction._score import ErrorFunction, Score, Trim, rejected_share, warn_of_doubts
+from robstat.prediction._score import ErrorFunction, Score, Trim, rejected_share, with_warnings
 from robstat.prediction.result import PredictionError
-from robstat.regression.fit import RegressionFit
+from robstat.regression import RegressionFit, solution_of
 
 __all__ = ["validation_error"]
 
@@ -64,8 +62,13 @@ def validation_error(
         if len(y) == 0:
             raise ValueError("y_new has no rows.")
         find_missing(y, "y_new", None, omit=False)
-        apparent = score.mean(score.errors(fit._data.y, fit.fitted), fit._data.weights)
-        if fit.method != "LS" and not fit.exact_fit and fit._data.precision is None:
+        solution = solution_of(fit)
+        apparent = score.mean(score.errors(solution.data.y, fit.fitted), solution.data.weights)
+        if (
+            not solution.estimator.is_least_squares
+            and not fit.exact_fit
+            and solution.data.precision is None
+        ):
             rejected = rejected_share((y - predictions) / fit.scale, None)
     else:
         if offset is not None:
@@ -75,4 +78,4 @@ def validation_error(
     means, influence = score.influence(score.errors(y, predictions), None)
     method = f"validation on {len(y):,} new rows"
     result = score.result(method, means, standard_error(influence), means[None], apparent)
-    return warn_of_doubts(result, rejected)
+    return with_warnings(result, rejected)

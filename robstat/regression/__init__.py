@@ -1,1 +1,41 @@
 """The regression estimators and their inference. Import the public names from `robstat`."""
+
+from robstat.regression._figures import OUTLIER_CUTOFF
+from robstat.regression._submodels import at_scale, check_same_rows, require_smooth
+from robstat.regression.fit import (
+    RegressionFit,
+    assemble,
+    run,
+    solution_of,
+    standardized_residuals,
+    working_covariance,
+)
+from robstat.regression.ls import LEAST_SQUARES, fit_ls
+from robstat.regression.m import MEstimator, Start, fit_m, m_estimator
+from robstat.regression.mm import MMEstimator, fit_mm, mm_estimator
+from robstat.regression.s import SEstimator
+from robstat.regression.trimmed import fit_lts
+
+__all__ = [
+    "LEAST_SQUARES",
+    "OUTLIER_CUTOFF",
+    "MEstimator",
+    "MMEstimator",
+    "RegressionFit",
+    "SEstimator",
+    "Start",
+    "assemble",
+    "at_scale",
+    "check_same_rows",
+    "fit_ls",
+    "fit_lts",
+    "fit_m",
+    "fit_mm",
+    "m_estimator",
+    "mm_estimator",
+    "require_smooth",
+    "run",
+    "solution_of",
+    "standardized_residuals",
+    "working_covariance",
+]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from robstat._input.dataset import Dataset
-from robstat._util.types import Floats
+from robstat._engine import Solution, Stopping, m_estimate, weighted_fit
+from robstat._input import Dataset
+from robstat._util import Floats
 from robstat.losses import Loss
-from robstat.regression._descent import Stopping, m_estimate, weighted_fit
-from robstat.regression._solution import Solution
+from robstat.regression.m import MEstimator
 
 
 def check_same_rows(a: Dataset, b: Dataset, names: str, precision: bool = True) -> None:
@@ -27,9 +27,10 @@ def check_same_rows(a: Dataset, b: Dataset, names: str, precision: bool = True) 
 
 def require_smooth(solution: Solution, purpose: str) -> None:
     """Require a fit that minimises a smooth loss."""
-    if solution.method in ("LAD", "LTS", "LMS"):
+    if not solution.estimator.is_smooth:
         raise ValueError(
-            f"{purpose} needs a smooth loss, which an {solution.method} fit lacks. Use fit_mm."
+            f"{purpose} needs a smooth loss, which an {solution.estimator.name} fit lacks. Use "
+            "fit_mm."
         )
 
 
@@ -46,4 +47,11 @@ def at_scale(own: Solution, loss: Loss, scale: float, weights: Floats) -> Soluti
     ]
     best = min(minima, key=lambda minimum: minimum.value)
     converged = best.converged and own.converged
-    return Solution.at(best, "M", objective=best.value, loss=loss, score=loss, converged=converged)
+    return Solution.at(
+        best,
+        MEstimator(loss, scale, "robust", Stopping()),
+        objective=best.value,
+        loss=loss,
+        score=loss,
+        converged=converged,
+    )

@@ -8,25 +8,32 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from robstat._input.dataset import Dataset
-from robstat._input.labels import list_rows, row_labels
-from robstat._input.new_rows import read_new_rows
-from robstat._util.extras import require
-from robstat._util.lazy import cached_property
-from robstat._util.options import check_choice, check_level, listing
-from robstat._util.reports import Result, Table, number, read_only, summarize
-from robstat._util.types import Data, Floats, Indices
+from robstat._engine import Design, Estimator, Solution
+from robstat._input import Dataset, list_rows, read_new_rows, row_labels
+from robstat._util import (
+    Data,
+    Floats,
+    Indices,
+    Result,
+    Table,
+    cached_property,
+    check_choice,
+    check_level,
+    listing,
+    number,
+    read_only,
+    require,
+    summarize,
+    warn,
+)
 from robstat.exceptions import RobstatWarning
-from robstat.losses import Loss
-from robstat.regression._exact_fit import describe_exact_fit
-from robstat.regression._solution import Estimator, Solution
+from robstat.losses import Loss, Squared
+from robstat.regression._figures import OUTLIER_CUTOFF, figures_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = ["RegressionFit"]
-
-OUTLIER_CUTOFF = 2.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,22 +114,13 @@ class RegressionFit(Result):
     fragile: tuple[str, ...]
     dropped: tuple[str, ...]
     _solution: Solution = field(kw_only=True)
-    _estimator: Estimator = field(kw_only=True)
     _covariance: str = field(kw_only=True)
     _working_cov: Floats = field(kw_only=True)
-    _doubts: tuple[RobstatWarning, ...] = field(kw_only=True)
+    _warnings: tuple[RobstatWarning, ...] = field(kw_only=True)
 
     @property
     def _data(self) -> Dataset:
-        return self._solution.design.data
-
-    @cached_property
-    def _standardized_residuals(self) -> Floats:
-        """Infinite for the rows off an exact fit."""
-        precision = self._data.precision
-        with np.errstate(divide="ignore", over="ignore"):
-            scaled = self.residuals if precision is None else self.residuals * np.sqrt(precision)
-            return np.divide(scaled, self.scale, np.zeros(self.n_obs), where=scaled != 0)
+        return self._solution.data
 
     @cached_property
     def outlier_labels(self) -> NDArray[Any]:
@@ -145,12 +143,8 @@ class RegressionFit(Result):
     @cached_property
     def initial(self) -> "RegressionFit | None":
         """The S fit behind an MM fit, or the raw fit behind LTS and LMS; otherwise None."""
-        from robstat.regression._assemble import assemble  # That module builds this class.
-
         solution = self._solution.initial
-        if solution is None:
-            return None
-        return assemble(solution, getattr(self._estimator, "initial"), self._covariance)  # noqa: B009
+        return None if solution is None else assemble(solution, self._covariance)
 
     def _around(self, center: Floats, stderr: Floats, level: float) -> Floats:
         half = scipy.special.stdtrit(self.df_resid, (1 + check_level(level)) / 2) * stderr
@@ -271,7 +265,7 @@ class RegressionFit(Result):
         columns = {
             "fitted": self.fitted,
             "residual": self.residuals,
-            "standardized_residual": self._standardized_residuals,
+            "standardized_residual": standardized_residuals(self),
             "robustness_weight": self.robustness_weights,
             "outlier": np.isin(self.rows, self.outliers),
         }
@@ -303,7 +297,7 @@ class RegressionFit(Result):
         return summarize(self._table())
 
     def _notes(self) -> list[str]:
-        data, count = self._data, len(self.outliers)
+        solution, data, count = self._solution, self._data, len(self.outliers)
         size = f"{self.n_obs:,} rows"
         if data.source.n_rows > self.n_obs:
             size += f" ({data.source.n_rows - self.n_obs:,} left out)"
@@ -316,9 +310,9 @@ class RegressionFit(Result):
         outliers = f"{count or 'No'} outlier{'s' * (count != 1)} beyond {OUTLIER_CUTOFF} scales"
         remarks = [outliers + where * bool(count)]
         remarks += [f"Dropped as collinear: {listing(self.dropped)}"] * bool(self.dropped)
-        if self.method in ("M", "LAD") and count and not self._solution.score._redescends:
+        if count and not (solution.score._redescends or isinstance(solution.score, Squared)):
             remarks.append("The outliers keep some weight under this loss, and lower R²")
-        remarks += [f"Warning: {doubt}" for doubt in self._doubts]
+        remarks += [f"Warning: {warning}" for warning in self._warnings]
         return [
             f"Scale {number(self.scale)}, R² {self.r2:.4f}, adjusted R² {self.r2_adjusted:.4f}",
             f"{size}, {self.df_resid:,.10g} degrees of freedom, {covariance} covariance",
@@ -327,12 +321,10 @@ class RegressionFit(Result):
 
     def _table(self) -> Table:
         low, high = self.conf_int().T
-        name = "Least squares" if self.method == "LS" else self.method
-        loss = "" if self.method in ("LS", "LAD") or not self.loss else f", with {self.loss!r}"
         columns = {"coef": self.coef, "stderr": self.stderr, "t": self.tvalues, "p": self.pvalues}
         offset = " with an offset" * (self._data.offset is not None)
         return Table(
-            f"{name} regression of {self._data.source.response}{offset}{loss}",
+            self._solution.estimator.title(self._data.source.response + offset, self.loss),
             self.names,
             columns | {"95% low": low, "95% high": high},
             self._notes(),
@@ -340,19 +332,36 @@ class RegressionFit(Result):
         )
 
 
-def require_fit(fit: object, argument: str = "fit") -> RegressionFit:
-    """Check the type of an argument."""
+def assemble(solution: Solution, covariance: str) -> RegressionFit:
+    """Add the inference to a solution. Its warnings are stored, not raised."""
+    return RegressionFit(**figures_of(solution, covariance))
+
+
+def run(estimator: Estimator, design: Design, covariance: str = "sandwich") -> RegressionFit:
+    """Fit the design, and warn of whatever is doubtful."""
+    fit = assemble(estimator(design), covariance)
+    for warning in fit._warnings:
+        warn(warning)
+    return fit
+
+
+def solution_of(fit: object, argument: str = "fit") -> Solution:
+    """What stands behind a fit: its data, its estimator and its working coefficients."""
     if not isinstance(fit, RegressionFit):
         raise TypeError(
             f"{argument} must be a RegressionFit, as fit_mm returns; got {type(fit).__name__}."
         )
-    return fit
+    return fit._solution
 
 
-def require_scale(fit: RegressionFit, purpose: str) -> None:
-    """Refuse an exact fit."""
-    if fit.exact_fit:
-        raise ValueError(
-            f"{purpose} needs residuals that vary, but this is an exact fit: "
-            f"{describe_exact_fit(fit._solution)}"
-        )
+def working_covariance(fit: RegressionFit) -> Floats:
+    """The covariance of the working coefficients."""
+    return fit._working_cov
+
+
+def standardized_residuals(fit: RegressionFit) -> Floats:
+    """The residuals over their own scales; infinite for the rows off an exact fit."""
+    precision = fit._data.precision
+    with np.errstate(divide="ignore", over="ignore"):
+        scaled = fit.residuals if precision is None else fit.residuals * np.sqrt(precision)
+        return np.divide(scaled, fit.scale, np.zeros(fit.n_obs), where=scaled != 0)

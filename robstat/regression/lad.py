@@ -5,18 +5,23 @@ import math
 import numpy as np
 import scipy
 
-from robstat._engine.design import Design, read_design
-from robstat._engine.gram import invert
+from robstat._engine import (
+    NORMAL_QUARTILE,
+    Design,
+    Estimator,
+    Solution,
+    Stopping,
+    invert,
+    m_estimate,
+    quantile_fit,
+    read_design,
+    settle_exact,
+)
 from robstat._kernels import fitting
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.types import Collinear, Data, Floats, NanPolicy
+from robstat._parallel import parallel
+from robstat._util import Collinear, Data, Floats, NanPolicy, shared_docs
 from robstat.losses import Absolute, Huber
-from robstat.regression._assemble import run
-from robstat.regression._descent import NORMAL_QUARTILE, Stopping, m_estimate
-from robstat.regression._linear_programs import quantile_fit
-from robstat.regression._solution import Solution, settle_exact
-from robstat.regression.fit import RegressionFit
+from robstat.regression.fit import RegressionFit, run
 
 __all__ = ["fit_lad"]
 
@@ -24,45 +29,45 @@ __all__ = ["fit_lad"]
 _SCORE = Huber(1.0)
 
 
-def _local_density_sandwich(solution: Solution) -> tuple[Floats, Floats]:
-    """Hendricks and Koenker's covariance, with the Hall–Sheather bandwidth."""
-    design = solution.design
-    z = scipy.special.ndtri(0.975)
-    bandwidth = (z * z * 1.5 / (2 * math.pi) / design.data.n) ** (1 / 3)
-    while bandwidth >= 0.5:
-        bandwidth /= 2
-    low, high = (quantile_fit(design, 0.5 + side * bandwidth, solution.beta) for side in (-1, 1))
-    gap = (high - low) @ design.columns[:-1]
-    apart = gap > 1e-7 * solution.scale  # Where the two fits cross, the density is unknown.
-    density = np.divide(2 * bandwidth, gap, out=np.zeros_like(gap), where=apart)
-    bread, undetermined = invert(design.equations(density, None)[: design.p])
-    meat = design.equations(None, None)[: design.p] / 4
-    return bread @ meat @ bread, undetermined
+class LADEstimator(Estimator):
+    """The regression median."""
+
+    name = "LAD"
+    is_smooth = has_fast_bootstrap = False
+    typical_passes = 3  # Its steps are short kernel calls, with Python between them.
+
+    def __call__(self, design: Design) -> Solution:
+        """Fit the design."""
+        design.require_unclipped("least absolute deviations")
+        rough = m_estimate(design, Huber(0.3), np.zeros(design.p), None, Stopping(30, 0.3))
+        design = rough.design
+        beta = quantile_fit(design, 0.5, rough.beta)
+        residuals = design.residuals(beta)
+        # The fit passes through p rows, which say nothing of the scale.
+        half = (design.data.n - design.p) / 2
+        scale = fitting.largest_kept(residuals, design.freq, half, 1.0) / NORMAL_QUARTILE
+        objective = design.y_unit * float(design.freq @ np.abs(residuals))
+        solution = Solution(self, design, beta, residuals, scale, objective, Absolute(), _SCORE)
+        return settle_exact(solution, half, objective=objective)
+
+    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+        """Hendricks and Koenker's covariance, with the Hall–Sheather bandwidth."""
+        design = solution.design
+        z = scipy.special.ndtri(0.975)
+        bandwidth = (z * z * 1.5 / (2 * math.pi) / design.data.n) ** (1 / 3)
+        while bandwidth >= 0.5:
+            bandwidth /= 2
+        low, high = (
+            quantile_fit(design, 0.5 + side * bandwidth, solution.beta) for side in (-1, 1)
+        )
+        gap = (high - low) @ design.columns[:-1]
+        apart = gap > 1e-7 * solution.scale  # Where the two fits cross, the density is unknown.
+        density = np.divide(2 * bandwidth, gap, out=np.zeros_like(gap), where=apart)
+        bread, undetermined = invert(design.gram(density))
+        return bread @ (design.gram() / 4) @ bread, undetermined
 
 
-def least_absolute_deviations(design: Design, team: Team) -> Solution:
-    """Fit the design."""
-    design.require_unclipped("least absolute deviations")
-    rough = m_estimate(design, Huber(0.3), np.zeros(design.p), None, Stopping(30, 0.3))
-    design = rough.design
-    beta = quantile_fit(design, 0.5, rough.beta)
-    residuals = design.residuals(beta)
-    # The fit passes through p rows, which say nothing of the scale.
-    allowance = (design.data.n - design.p) / 2
-    scale = fitting.largest_kept(residuals, design.freq, allowance, 1.0) / NORMAL_QUARTILE
-    objective = design.y_unit * float(design.freq @ np.abs(residuals))
-    solution = Solution(
-        "LAD",
-        design,
-        beta,
-        residuals,
-        scale,
-        objective,
-        Absolute(),
-        _SCORE,
-        covariance=_local_density_sandwich,
-    )
-    return settle_exact(solution, allowance)
+LAD = LADEstimator()
 
 
 @shared_docs
@@ -104,7 +109,7 @@ def fit_lad(
     >>> round(rs.fit_lad(*rs.datasets.load_xy("stackloss")).objective, 4)
     42.0812
     """
-    with Team():
+    with parallel():
         design = read_design(
             X,
             y,
@@ -115,4 +120,4 @@ def fit_lad(
             offset=offset,
             precision_weights=precision_weights,
         )
-        return run(least_absolute_deviations, design)
+        return run(LAD, design)

@@ -4,17 +4,23 @@ import math
 
 import numpy as np
 
-from robstat._engine.design import Design, read_design
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.types import Collinear, Data, Floats, NanPolicy
-from robstat.losses._lookup import SQUARED
-from robstat.regression import _objective
-from robstat.regression._assemble import run
-from robstat.regression._covariance import Covariance, check_covariance
-from robstat.regression._descent import Minimum, weighted_fit
-from robstat.regression._solution import Solution, settle_exact
-from robstat.regression.fit import RegressionFit
+from robstat._engine import (
+    Covariance,
+    Design,
+    Estimator,
+    Minimum,
+    Solution,
+    at_fixed_scale,
+    check_covariance,
+    least_squares_covariance,
+    read_design,
+    settle_exact,
+    weighted_fit,
+)
+from robstat._parallel import parallel
+from robstat._util import Collinear, Data, Floats, NanPolicy, shared_docs
+from robstat.losses import SQUARED, Loss
+from robstat.regression.fit import RegressionFit, run
 
 __all__ = ["fit_ls"]
 
@@ -24,22 +30,40 @@ def residual_sum_of_squares(fit: Minimum, weights: Floats) -> float:
     return float((fit.design.freq * weights * fit.residuals) @ fit.residuals)
 
 
-def least_squares(design: Design, team: Team) -> Solution:
-    """Fit the design."""
-    design.require_unclipped("least squares")
-    ones = np.ones(len(design.freq))
-    fit = weighted_fit(design, ones)
-    squares = residual_sum_of_squares(fit, ones)
-    solution = Solution.at(
-        fit,
-        "LS",
-        scale=math.sqrt(squares / (design.data.n - design.p)),
-        objective=squares * design.y_unit * design.y_unit,
-        loss=SQUARED,
-        score=SQUARED,
-        step=_objective.at_fixed_scale(SQUARED),
-    )
-    return settle_exact(solution, 0)
+class LeastSquares(Estimator):
+    """Gauss and Legendre's estimator."""
+
+    name = "LS"
+    is_least_squares = True
+    typical_passes = 3
+
+    def __call__(self, design: Design) -> Solution:
+        """Fit the design."""
+        design.require_unclipped("least squares")
+        ones = np.ones(len(design.freq))
+        fit = weighted_fit(design, ones)
+        squares = residual_sum_of_squares(fit, ones)
+        solution = Solution.at(
+            fit,
+            self,
+            scale=math.sqrt(squares / (design.data.n - design.p)),
+            objective=squares * design.y_unit * design.y_unit,
+            loss=SQUARED,
+            score=SQUARED,
+            step=at_fixed_scale(SQUARED),
+        )
+        return settle_exact(solution, 0)
+
+    def title(self, response: str, loss: Loss | None) -> str:
+        """The heading of a summary."""
+        return f"Least squares regression of {response}"
+
+    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats] | None:
+        """The classical one is exact."""
+        return least_squares_covariance(solution) if kind == "classical" else None
+
+
+LEAST_SQUARES = LeastSquares()
 
 
 @shared_docs
@@ -84,7 +108,7 @@ def fit_ls(
     if clusters is not None and covariance == "classical":
         covariance = "sandwich"
     check_covariance(covariance, clusters)
-    with Team():
+    with parallel():
         design = read_design(
             X,
             y,
@@ -96,4 +120,4 @@ def fit_ls(
             precision_weights=precision_weights,
             clusters=clusters,
         )
-        return run(least_squares, design, covariance)
+        return run(LEAST_SQUARES, design, covariance)

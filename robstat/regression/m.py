@@ -6,22 +6,36 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robstat._engine.design import Design, read_design
-from robstat._input.containers import as_vector
-from robstat._input.dataset import Dataset
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_choice, check_positive, listing
-from robstat._util.types import Collinear, Data, Floats, NanPolicy
-from robstat.losses import Absolute, Loss
-from robstat.losses._lookup import efficient_loss
-from robstat.regression import _objective
-from robstat.regression._assemble import run
-from robstat.regression._covariance import Covariance, check_covariance
-from robstat.regression._descent import MAX_ITER, TOL, Stopping, m_estimate, weighted_fit
-from robstat.regression._solution import Solution, settle_exact
-from robstat.regression.fit import RegressionFit
-from robstat.regression.lad import least_absolute_deviations
+from robstat._engine import (
+    MAX_ITER,
+    TOL,
+    Covariance,
+    Design,
+    Estimator,
+    Solution,
+    Stopping,
+    at_fixed_scale,
+    check_covariance,
+    m_estimate,
+    read_design,
+    settle_exact,
+    weighted_fit,
+)
+from robstat._input import Dataset, as_vector
+from robstat._parallel import parallel
+from robstat._util import (
+    Collinear,
+    Data,
+    Floats,
+    NanPolicy,
+    check_choice,
+    check_positive,
+    listing,
+    shared_docs,
+)
+from robstat.losses import Absolute, Loss, efficient_loss
+from robstat.regression.fit import RegressionFit, run
+from robstat.regression.lad import LAD
 from robstat.regression.mm import mm_estimator
 
 __all__ = ["fit_m"]
@@ -30,51 +44,53 @@ Start = Literal["ls", "robust"] | ArrayLike | None
 
 
 @dataclass(frozen=True, eq=False)
-class MEstimator:
+class MEstimator(Estimator):
     """Huber's estimator."""
 
     loss: Loss
     scale: float | None
     start: str | dict[str, float]  # Given coefficients go by name, since a refit may lose a column.
     stopping: Stopping
+    name = "M"
+    typical_passes = 3  # Its steps are short kernel calls, with Python between them.
 
     @property
     def start_kind(self) -> str:
         """``"ls"``, ``"robust"`` or ``"given"``."""
         return self.start if isinstance(self.start, str) else "given"
 
-    def starting_point(self, design: Design, team: Team) -> tuple[Design, Floats]:
+    def starting_point(self, design: Design) -> tuple[Design, Floats]:
         """Where to start, and the design in whose coordinates that is."""
         if isinstance(self.start, dict):
             return design, design.beta(
                 np.array([self.start.get(name, 0) for name in design.data.names])
             )
         if self.start == "robust":
-            robust = mm_estimator().initial(design, team)
+            robust = mm_estimator().initial(design)
             return robust.design, robust.beta
         design.require_unclipped("a least squares start")
         fit = weighted_fit(design, np.ones(len(design.freq)))
         return fit.design, fit.beta
 
-    def __call__(self, design: Design, team: Team) -> Solution:
+    def __call__(self, design: Design) -> Solution:
         """Fit the design."""
         if type(self.loss) is Absolute:  # Reweighting only creeps towards this optimum.
-            return least_absolute_deviations(design, team)
-        return self.from_start(*self.starting_point(design, team), team)
+            return LAD(design)
+        return self.from_start(*self.starting_point(design))
 
-    def from_start(self, design: Design, start: Floats, team: Team) -> Solution:
+    def from_start(self, design: Design, start: Floats) -> Solution:
         """Iterate to the nearest solution."""
         if not self.loss._redescends:
             design.require_unclipped("an unbounded loss")
         scale = self.scale and self.scale / design.y_unit
-        fit = m_estimate(design, self.loss, start, scale, self.stopping, team)
-        step = None if self.loss._spec is None else _objective.at_fixed_scale(self.loss)
+        fit = m_estimate(design, self.loss, start, scale, self.stopping)
+        step = None if self.loss._spec is None else at_fixed_scale(self.loss)
         solution = Solution.at(
-            fit, "M", objective=fit.value, loss=self.loss, score=self.loss, step=step
+            fit, self, objective=fit.value, loss=self.loss, score=self.loss, step=step
         )
         if scale is None:
-            return settle_exact(solution, design.data.n / 2 * (1 - 1e-9))
-        return settle_exact(solution, 0, scale)
+            return settle_exact(solution, design.data.n / 2 * (1 - 1e-9), objective=fit.value)
+        return settle_exact(solution, 0, scale, fit.value)
 
 
 def m_estimator(
@@ -160,7 +176,7 @@ def fit_m(
     tuned = efficient_loss(loss, efficiency)
     if type(tuned) is Absolute and (covariance != "sandwich" or clusters is not None):
         raise ValueError("The absolute loss has only the covariance of fit_lad, without clusters.")
-    with Team():
+    with parallel():
         design = read_design(
             X,
             y,

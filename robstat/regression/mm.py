@@ -2,50 +2,64 @@
 
 from dataclasses import dataclass, replace
 
-from robstat._engine.design import Design, read_design
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.types import Collinear, Data, NanPolicy, Rng, Workers
-from robstat.losses import Loss
-from robstat.losses._lookup import bounded_loss, compiled, efficient_loss
-from robstat.regression import _objective
-from robstat.regression._assemble import run
-from robstat.regression._covariance import Covariance, check_covariance
-from robstat.regression._descent import MAX_ITER, TOL, Stopping, m_estimate
-from robstat.regression._search import Starts
-from robstat.regression._solution import Solution
-from robstat.regression.fit import RegressionFit
+from robstat._engine import (
+    MAX_ITER,
+    TOL,
+    Covariance,
+    Design,
+    Estimator,
+    Solution,
+    Starts,
+    Stopping,
+    at_fixed_scale,
+    check_covariance,
+    m_estimate,
+    read_design,
+)
+from robstat._parallel import parallel
+from robstat._util import Collinear, Data, NanPolicy, Rng, Workers, shared_docs
+from robstat.losses import Loss, bounded_loss, compiled, efficient_loss
+from robstat.regression.fit import RegressionFit, run
 from robstat.regression.s import SEstimator
 
 __all__ = ["fit_mm"]
 
 
 @dataclass(frozen=True)
-class MMEstimator:
+class MMEstimator(Estimator):
     """Yohai's estimator."""
 
     initial: SEstimator
     loss: Loss
+    name = "MM"
 
-    def __call__(self, design: Design, team: Team) -> Solution:
+    def __call__(self, design: Design) -> Solution:
         """Fit the design."""
         # First a fit that outliers cannot move, and with it a scale that they cannot inflate.
-        s = self.initial(design, team)
+        s = self.initial(design)
         if s.on_fit is not None:
-            return replace(s, method="MM", loss=self.loss, initial=s)
+            return replace(s, estimator=self, loss=self.loss, initial=s)
 
         # Then, from that fit and at that scale, downhill on a more efficient loss.
-        m = m_estimate(s.design, self.loss, s.beta, s.scale, self.initial.stopping, team)
+        m = m_estimate(s.design, self.loss, s.beta, s.scale, self.initial.stopping)
         return Solution.at(
             m,
-            "MM",
+            self,
             objective=m.value,
             loss=self.loss,
             score=self.loss,
-            step=_objective.at_fixed_scale(self.loss),
+            step=at_fixed_scale(self.loss),
             converged=m.converged and s.converged,
             initial=s,
         )
+
+    def scale_source(self, solution: Solution) -> Solution | None:
+        """The scale is that of the S fit."""
+        return solution.initial
+
+    def cure_for_exact_fit(self, breakdown: float) -> str:
+        """How to fit at this breakdown point."""
+        return self.initial.cure_for_exact_fit(breakdown)
 
 
 def mm_estimator(
@@ -136,11 +150,10 @@ def fit_mm(
     """
     check_covariance(covariance, clusters)
     estimator = mm_estimator(loss, efficiency, breakdown, scale_loss, n_starts, rng, max_iter, tol)
-    with Team(workers) as team:
+    with parallel(workers):
         design = read_design(
             X,
             y,
-            team,
             intercept=intercept,
             weights=weights,
             nan_policy=nan_policy,
@@ -149,4 +162,4 @@ def fit_mm(
             precision_weights=precision_weights,
             clusters=clusters,
         )
-        return run(estimator, design, covariance, team)
+        return run(estimator, design, covariance)

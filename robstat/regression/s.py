@@ -2,40 +2,55 @@
 
 from dataclasses import dataclass
 
-from robstat._engine.design import Design, read_design
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.types import Collinear, Data, NanPolicy, Rng, Workers
-from robstat.losses import Loss
-from robstat.losses._lookup import bounded_loss
-from robstat.regression import _objective
-from robstat.regression._assemble import run
-from robstat.regression._covariance import Covariance, check_covariance
-from robstat.regression._descent import MAX_ITER, TOL, Stopping
-from robstat.regression._search import Starts, search
-from robstat.regression._solution import Solution, settle_exact
-from robstat.regression.fit import RegressionFit
+from robstat._engine import (
+    MAX_ITER,
+    TOL,
+    Covariance,
+    Design,
+    Estimator,
+    Solution,
+    Starts,
+    Stopping,
+    check_covariance,
+    find_minima,
+    m_scale_objective,
+    read_design,
+    settle_exact,
+)
+from robstat._parallel import parallel
+from robstat._util import Collinear, Data, NanPolicy, Rng, Workers, shared_docs
+from robstat.losses import Loss, bounded_loss
+from robstat.regression.fit import RegressionFit, run
 
 __all__ = ["fit_s"]
 
 
 @dataclass(frozen=True)
-class SEstimator:
+class SEstimator(Estimator):
     """Rousseeuw and Yohai's estimator."""
 
     loss: Loss
     starts: Starts
     stopping: Stopping
+    name = "S"
 
-    def __call__(self, design: Design, team: Team) -> Solution:
+    def __call__(self, design: Design) -> Solution:
         """Fit the design."""
-        objective = _objective.m_scale(design, self.loss)
-        best = search(design, objective, self.starts, self.stopping, team)[0]
+        objective = m_scale_objective(design, self.loss)
+        best = find_minima(design, objective, self.starts, self.stopping)[0]
         scale = design.y_unit * best.scale
         solution = Solution.at(
-            best, "S", objective=scale, loss=self.loss, score=self.loss, step=objective
+            best, self, objective=scale, loss=self.loss, score=self.loss, step=objective
         )
-        return settle_exact(solution, objective.allowance)
+        return settle_exact(solution, objective.max_outliers)
+
+    def scale_source(self, solution: Solution) -> Solution:
+        """The fit solves for its own scale."""
+        return solution
+
+    def cure_for_exact_fit(self, breakdown: float) -> str:
+        """How to fit at this breakdown point."""
+        return f"breakdown={breakdown}"
 
 
 @shared_docs
@@ -99,11 +114,10 @@ def fit_s(
     estimator = SEstimator(
         bounded_loss(loss, breakdown), Starts.of(n_starts, rng), Stopping(max_iter, tol)
     )
-    with Team(workers) as team:
+    with parallel(workers):
         design = read_design(
             X,
             y,
-            team,
             intercept=intercept,
             weights=weights,
             nan_policy=nan_policy,
@@ -112,4 +126,4 @@ def fit_s(
             precision_weights=precision_weights,
             clusters=clusters,
         )
-        return run(estimator, design, covariance, team)
+        return run(estimator, design, covariance)

@@ -7,19 +7,34 @@ from typing import TypeVar
 import scipy
 from numpy.typing import ArrayLike
 
-from robstat._engine.design import Design, read_design
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_number
-from robstat._util.types import Collinear, Data, Floats, NanPolicy, Rng, Workers
+from robstat._engine import (
+    MAX_ITER,
+    TOL,
+    Covariance,
+    Design,
+    Estimator,
+    Solution,
+    Starts,
+    Stopping,
+    check_covariance,
+    find_minima,
+    read_design,
+    settle_exact,
+    tau_objective,
+)
+from robstat._parallel import parallel
+from robstat._util import (
+    Collinear,
+    Data,
+    Floats,
+    NanPolicy,
+    Rng,
+    Workers,
+    check_number,
+    shared_docs,
+)
 from robstat.losses import Biweight, Loss
-from robstat.regression import _objective
-from robstat.regression._assemble import run
-from robstat.regression._covariance import Covariance, check_covariance
-from robstat.regression._descent import MAX_ITER, TOL, Stopping
-from robstat.regression._search import Starts, search
-from robstat.regression._solution import Solution, settle_exact
-from robstat.regression.fit import RegressionFit
+from robstat.regression.fit import RegressionFit, run
 
 __all__ = ["fit_tau"]
 
@@ -78,24 +93,32 @@ def _second_loss(robust: Biweight, efficiency: float) -> Biweight:
 
 
 @dataclass(frozen=True)
-class TauEstimator:
+class TauEstimator(Estimator):
     """Yohai and Zamar's estimator."""
 
     robust: Loss
     efficient: Loss
     starts: Starts
     stopping: Stopping
+    name = "tau"
+    has_fast_bootstrap = False
 
-    def __call__(self, design: Design, team: Team) -> Solution:
+    def __call__(self, design: Design) -> Solution:
         """Fit the design."""
-        objective = _objective.tau_scale(design, self.robust, self.efficient)
-        best = search(design, objective, self.starts, self.stopping, team)[0]
+        objective = tau_objective(design, self.robust, self.efficient)
+        best = find_minima(design, objective, self.starts, self.stopping)[0]
         tau = design.y_unit * best.value
         score = _Blend(self.robust, self.efficient, best.mix)
         solution = Solution.at(
-            best, "tau", objective=tau * tau, loss=self.efficient, score=score, step=objective
+            best, self, objective=tau * tau, loss=self.efficient, score=score, step=objective
         )
-        return settle_exact(solution, objective.allowance)
+        return settle_exact(solution, objective.max_outliers)
+
+    def cure_for_exact_fit(self, breakdown: float) -> str:
+        """At a very low breakdown point, the S-scale alone is more efficient than tau's default."""
+        return (
+            f"breakdown={breakdown}" if breakdown >= 0.2 else super().cure_for_exact_fit(breakdown)
+        )
 
 
 @shared_docs
@@ -160,11 +183,10 @@ def fit_tau(
     robust = Biweight.for_breakdown(breakdown)
     efficient = _second_loss(robust, check_number("efficiency", efficiency, 0, 1))
     estimator = TauEstimator(robust, efficient, Starts.of(n_starts, rng), Stopping(max_iter, tol))
-    with Team(workers) as team:
+    with parallel(workers):
         design = read_design(
             X,
             y,
-            team,
             intercept=intercept,
             weights=weights,
             nan_policy=nan_policy,
@@ -173,4 +195,4 @@ def fit_tau(
             precision_weights=precision_weights,
             clusters=clusters,
         )
-        return run(estimator, design, covariance, team)
+        return run(estimator, design, covariance)

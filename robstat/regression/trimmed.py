@@ -2,26 +2,31 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import scipy
 
-from robstat._engine.design import Design, read_design
+from robstat._engine import (
+    Design,
+    Estimator,
+    Minimum,
+    Solution,
+    Starts,
+    Stopping,
+    find_minima,
+    least_squares_covariance,
+    narrowest_band,
+    read_design,
+    settle_exact,
+    trimmed_objective,
+    weighted_fit,
+)
 from robstat._kernels import fitting
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_count
-from robstat._util.types import Collinear, Data, Floats, NanPolicy, Rng, Workers
-from robstat.losses._lookup import SQUARED
-from robstat.regression import _objective
-from robstat.regression._assemble import run
-from robstat.regression._bands import restore_lost_levels, tighten_band
-from robstat.regression._covariance import least_squares_covariance
-from robstat.regression._descent import Stopping, weighted_fit
-from robstat.regression._search import Starts, search
-from robstat.regression._solution import Solution, settle_exact
-from robstat.regression.fit import OUTLIER_CUTOFF, RegressionFit
+from robstat._parallel import parallel
+from robstat._util import Collinear, Data, Floats, NanPolicy, Rng, Workers, check_count, shared_docs
+from robstat.losses import SQUARED
+from robstat.regression._figures import OUTLIER_CUTOFF
+from robstat.regression.fit import RegressionFit, run
 from robstat.regression.ls import residual_sum_of_squares
 
 __all__ = ["fit_lms", "fit_lts"]
@@ -32,64 +37,91 @@ def _truncated_variance(share: float) -> float:
     return float(scipy.special.chdtr(3, scipy.special.chdtri(1, 1 - share))) / share
 
 
-def _raw_covariance(solution: Solution) -> tuple[Floats, Floats]:
-    covariance, undetermined = least_squares_covariance(solution)
-    if solution.method == "LMS":  # It converges too slowly to have a normal limit.
-        return np.full_like(covariance, np.nan), undetermined
-    assert solution.kept is not None
-    share = min(float(solution.design.freq @ solution.kept) / solution.design.data.n, 1.0)
-    return covariance / _truncated_variance(share), undetermined
-
-
 @dataclass(frozen=True)
-class RawEstimator:
-    """Rousseeuw's two estimators."""
+class _RawEstimator(Estimator):
+    """What Rousseeuw's two estimators share."""
 
-    method: Literal["LTS", "LMS"]
     share: float | None  # h / n, so that a refit on fewer rows trims as much.
     starts: Starts
+    is_smooth = has_fast_bootstrap = False
 
-    def __call__(self, design: Design, team: Team) -> Solution:
-        """Fit the design."""
+    def _search(self, design: Design, kind: int) -> tuple[float, list[Minimum]]:
+        """The number h of rows to fit, and the lowest minima."""
         n, p = design.data.n, design.p
         h = (n + p + 1) // 2 if self.share is None else round(self.share * n)
         h = min(max(h, p + 1), n)
-        kind = fitting.Kind.TRIMMED_SQUARES if self.method == "LTS" else fitting.Kind.QUANTILE
-        objective = _objective.trimmed(design, h, kind)
-        minima = search(design, objective, self.starts, Stopping(max_iter=5000), team)
-        if self.method == "LTS":
-            best = minima[0]
-            scale, count = best.value / math.sqrt(_truncated_variance(h / n)), h
-        else:
-            tightened = (tighten_band(minimum, objective.allowance) for minimum in minima)
-            best = min(tightened, key=lambda minimum: minimum.value)
-            best = restore_lost_levels(best, objective.allowance)
-            scale, count = 1.4826 * (1 + 5 / (n - p)) * best.value, 1
-        size = design.y_unit * best.value
-        solution = Solution.at(
-            best,
-            self.method,
-            scale=scale,
-            objective=count * size * size,
-            loss=None,
-            score=SQUARED,
-            kept=(np.abs(best.residuals) <= best.scale).astype(np.float64),
-            covariance=_raw_covariance,
+        return h, find_minima(
+            design, trimmed_objective(design, h, kind), self.starts, Stopping(max_iter=5000)
         )
-        return settle_exact(solution, objective.allowance)
+
+    def _solution(self, best: Minimum, h: float, scale: float, objective: float) -> Solution:
+        kept = (np.abs(best.residuals) <= best.scale).astype(np.float64)
+        solution = Solution.at(
+            best, self, scale=scale, objective=objective, loss=None, score=SQUARED, kept=kept
+        )
+        return settle_exact(solution, best.design.data.n - h)
+
+
+class LTSEstimator(_RawEstimator):
+    """The least sum of the h smallest squared residuals."""
+
+    name = "LTS"
+
+    def __call__(self, design: Design) -> Solution:
+        """Fit the design."""
+        h, (best, *_) = self._search(design, fitting.Kind.TRIMMED_SQUARES)
+        scale = best.value / math.sqrt(_truncated_variance(h / design.data.n))
+        size = design.y_unit * best.value
+        return self._solution(best, h, scale, h * size * size)
+
+    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+        """That of least squares on the rows kept, less efficient for the truncation."""
+        covariance, undetermined = least_squares_covariance(solution)
+        assert solution.kept is not None
+        share = min(float(solution.design.freq @ solution.kept) / solution.data.n, 1.0)
+        return covariance / _truncated_variance(share), undetermined
+
+
+class LMSEstimator(_RawEstimator):
+    """The least h-th smallest squared residual."""
+
+    name = "LMS"
+
+    def __call__(self, design: Design) -> Solution:
+        """Fit the design."""
+        h, minima = self._search(design, fitting.Kind.QUANTILE)
+        best = narrowest_band(minima, design.data.n - h)
+        scale = 1.4826 * (1 + 5 / (design.data.n - design.p)) * best.value
+        size = design.y_unit * best.value
+        return self._solution(best, h, scale, size * size)
+
+    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+        """It converges too slowly to have a normal limit."""
+        covariance, undetermined = least_squares_covariance(solution)
+        return np.full_like(covariance, np.nan), undetermined
 
 
 @dataclass(frozen=True)
-class ReweightedEstimator:
+class ReweightedEstimator(Estimator):
     """Least squares on the rows that a raw fit does not call outliers."""
 
-    initial: RawEstimator
+    initial: _RawEstimator
+    is_smooth = has_fast_bootstrap = False
 
-    def __call__(self, design: Design, team: Team) -> Solution:
+    @property
+    def name(self) -> str:
+        """That of the raw estimator."""
+        return self.initial.name
+
+    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+        """That of least squares on the rows kept."""
+        return least_squares_covariance(solution)
+
+    def __call__(self, design: Design) -> Solution:
         """Fit the design."""
-        raw = self.initial(design, team)
+        raw = self.initial(design)
         if raw.on_fit is not None:
-            return replace(raw, initial=raw)
+            return replace(raw, estimator=self, initial=raw)
         kept = (np.abs(raw.residuals) <= OUTLIER_CUTOFF * raw.scale).astype(np.float64)
         fit = weighted_fit(raw.design, kept, raw.beta)
         freedom = float(design.freq @ kept) - design.p
@@ -97,25 +129,23 @@ class ReweightedEstimator:
         variance = residual_sum_of_squares(fit, kept) / freedom / truncation if freedom > 0 else 0
         solution = replace(
             raw,
+            estimator=self,
             design=fit.design,
             beta=fit.beta,
             residuals=fit.residuals,
             scale=math.sqrt(variance) or raw.scale,
             kept=kept,
             initial=raw,
-            covariance=least_squares_covariance,
         )
         # Dropping the few rows that kept the raw fit from being exact can make this one so.
-        exact = settle_exact(solution, design.data.n - design.p - freedom)
-        return replace(exact, objective=raw.objective) if freedom > 0 else solution
+        exact = settle_exact(solution, design.data.n - design.p - freedom, objective=raw.objective)
+        return exact if freedom > 0 else solution
 
 
-def _fit(
-    method: Literal["LTS", "LMS"], design: Design, h: int | None, starts: Starts, team: Team
-) -> RegressionFit:
+def _fit(raw: type[_RawEstimator], design: Design, h: int | None, starts: Starts) -> RegressionFit:
     data = design.data
     share = None if h is None else check_count("h", h, data.p + 1, math.ceil(data.n)) / data.n
-    return run(ReweightedEstimator(RawEstimator(method, share, starts)), design, "classical", team)
+    return run(ReweightedEstimator(raw(share, starts)), design, "classical")
 
 
 @shared_docs
@@ -164,11 +194,10 @@ def fit_lts(
     >>> round(rs.fit_lts(*rs.datasets.load_xy("stackloss")).objective, 4)
     2.9324
     """
-    with Team(workers) as team:
+    with parallel(workers):
         design = read_design(
             X,
             y,
-            team,
             intercept=intercept,
             weights=weights,
             nan_policy=nan_policy,
@@ -176,7 +205,7 @@ def fit_lts(
             offset=offset,
             precision_weights=precision_weights,
         )
-        return _fit("LTS", design, h, Starts.of(n_starts, rng), team)
+        return _fit(LTSEstimator, design, h, Starts.of(n_starts, rng))
 
 
 @shared_docs
@@ -225,11 +254,10 @@ def fit_lms(
     >>> rs.fit_lms(*rs.datasets.load_xy("telef")).coef.round(1)
     array([-5.2,  0.1])
     """
-    with Team(workers) as team:
+    with parallel(workers):
         design = read_design(
             X,
             y,
-            team,
             intercept=intercept,
             weights=weights,
             nan_policy=nan_policy,
@@ -237,4 +265,4 @@ def fit_lms(
             offset=offset,
             precision_weights=precision_weights,
         )
-        return _fit("LMS", design, h, Starts.of(n_starts, rng), team)
+        return _fit(LMSEstimator, design, h, Starts.of(n_starts, rng))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robstat._parallel.workers import Team, spans
-from robstat._util.types import Flags, Floats, Indices
+from robstat._parallel import run_tasks, spans
+from robstat._util import Flags, Floats, Indices
 from robstat.plans import Plan
 from robstat.resampling._samples import Samples, Statistic, task_size
 
@@ -97,11 +97,13 @@ def _without(samples: Samples, statistic: Statistic, groups: Indices, batch: ran
     return statistic.on_rows(samples, rows)
 
 
-def leave_out(samples: Samples, statistic: Statistic, deletions: Deletions, team: Team) -> Floats:
+def leave_out(samples: Samples, statistic: Statistic, deletions: Deletions) -> Floats:
     """The jackknife replicates, one to a row."""
     batches = spans(len(deletions.strata), task_size(samples.n_values))
     evaluate = partial(_without, samples, statistic, deletions.groups)
-    return np.concatenate(list(team.map(evaluate, batches, "replicate")))
+    return np.concatenate(
+        list(run_tasks(evaluate, batches, "replicate", statistic.seconds(len(deletions.strata))))
+    )
 
 
 def acceleration(influences: Floats, copies: Floats, rounding: Floats | float = 0.0) -> Floats:

@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 
 from robstat import plans
-from robstat._input.dataset import Dataset
-from robstat._parallel.workers import Team, spans
-from robstat._util.options import check_memory
-from robstat._util.types import Floats, Indices
+from robstat._input import Dataset
+from robstat._parallel import run_tasks, spans
+from robstat._util import Floats, Indices, check_memory
 from robstat.plans import Plan
 from robstat.resampling._deletions import Deletions, Limit
 
@@ -65,7 +64,13 @@ class FitDeletions:
                 values.append(function(data.reweighted(left * (left > 1e-9 * data.weights))))
         return values
 
-    def replicates(self, function: Callable[[Dataset], Floats], team: Team) -> Floats:
-        """The function of each reduced data set, along axis 0."""
+    def replicates(self, function: Callable[[Dataset], Floats], seconds: float) -> Floats:
+        """The function of each reduced data set, along axis 0. One call takes about ``seconds``."""
         batches = spans(len(self.deletions.strata), 8)
-        return np.concatenate(list(team.map(partial(self._evaluate, function), batches, "refit")))
+        return np.concatenate(
+            list(
+                run_tasks(
+                    partial(self._evaluate, function), batches, "refit", seconds * len(batches)
+                )
+            )
+        )

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from robstat._util.alerts import warn
-from robstat._util.options import listing
-from robstat._util.types import EPSILON, Flags, Floats
+from robstat._util import EPSILON, Flags, Floats, listing, warn
 from robstat.exceptions import ResamplingWarning
 
 METHODS = ("bca", "bc", "percentile", "basic", "normal", "studentized")

@@ -1,6 +1,8 @@
 """The user's data and statistic: taking rows from the one, and calling the other."""
 
+import math
 import sys
+import time
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -8,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input import containers
-from robstat._parallel.workers import checkpoint
-from robstat._util.extras import is_instance
-from robstat._util.options import check_flag
-from robstat._util.types import Data, Floats, Indices
+from robstat._input import as_floats, check_paired, is_missing, is_pandas, own_rows, take_rows
+from robstat._parallel import checkpoint
+from robstat._util import Data, Floats, Indices, check_flag, is_instance
 from robstat.plans import Clusters, MOutOfN, Plan, Stratified
 
 # A task holds about this many values at once, and at most this many resamples.
@@ -38,8 +38,8 @@ def _double(dtype: Any) -> Any:
 
 def _own_sample(data: Data) -> Any:
     """A copy in double precision, since the jackknife multiplies rounding errors by n."""
-    sample = containers.own_rows(data, "data")
-    if containers.is_pandas(sample) and sample.ndim == 2:
+    sample = own_rows(data, "data")
+    if is_pandas(sample) and sample.ndim == 2:
         single = {
             name: _double(dtype) for name, dtype in sample.dtypes.items() if _is_single(dtype)
         }
@@ -60,9 +60,9 @@ def _own_sample(data: Data) -> Any:
     if dtype.kind == "O" and all(isinstance(entry, np.floating) for entry in np.ravel(sample)):
         return sample.astype(np.float64)
     if dtype.kind == "O" and isinstance(sample, np.ndarray):
-        missing = [containers.is_missing(entry) for entry in sample.flat]
+        missing = [is_missing(entry) for entry in sample.flat]
         if any(missing) and not any(isinstance(entry, str) for entry in sample.flat):
-            return containers.as_floats(sample, "data")  # As NaN, which statistics understand.
+            return as_floats(sample, "data")  # As NaN, which statistics understand.
     return sample.astype(_double(dtype)) if _is_single(dtype) else sample
 
 
@@ -86,7 +86,7 @@ class Samples:
             )
         if check_flag("paired", paired):
             named = {f"paired sample {k}": part for k, part in enumerate(parts)}
-            containers.check_paired({name: len(part) for name, part in named.items()}, named)
+            check_paired({name: len(part) for name, part in named.items()}, named)
         return cls(parts, paired or len(parts) == 1, as_tuple)
 
     @property
@@ -119,7 +119,7 @@ class Samples:
 
     def take(self, rows: Sequence[Indices]) -> "Samples":
         """One resample, from the rows of each independent set."""
-        return replace(self, parts=tuple(containers.take_rows(*pair) for pair in self._each(rows)))
+        return replace(self, parts=tuple(take_rows(*pair) for pair in self._each(rows)))
 
     def stack(self, rows: Sequence[Indices]) -> list[Any]:
         """Many resamples at once, as SciPy lays them out: resamples, then rows, come last."""
@@ -140,11 +140,16 @@ class Statistic:
     name: str = "statistic"
     shape: tuple[int, ...] | None = None
     index: Any = None  # The labels of its values, if it returns a pandas series.
+    call_seconds: float = math.inf  # How long it took on the data.
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise TypeError(f"{self.name} must be a function of the data; got {self.function!r}.")
         check_flag("vectorized", self.vectorized)
+
+    def seconds(self, n_calls: int) -> float:
+        """A cautious guess at the time that these calls spend without the GIL."""
+        return n_calls * self.call_seconds / 20
 
     def raw(self, samples: Samples, **keywords: Any) -> Any:
         """The value as the function returns it."""
@@ -156,11 +161,11 @@ class Statistic:
     def _numbers(self, value: Any, shape: tuple[int, ...] | None) -> Floats:
         if value is None:
             raise TypeError(f"{self.name} returned None; it must return one or more numbers.")
-        if self.index is not None and containers.is_pandas(value) and value.index.is_unique:
+        if self.index is not None and is_pandas(value) and value.index.is_unique:
             # A resample can reorder the labels of a count or a group mean, or lose one.
             known = not value.index.equals(self.index) and value.index.isin(self.index).all()
             value = value.reindex(self.index) if known else value
-        values = containers.as_floats(value, f"The value of {self.name}")
+        values = as_floats(value, f"The value of {self.name}")
         if shape is not None and values.shape != shape:
             hint = " With vectorized=True it must reduce along `axis`." * self.vectorized
             raise ValueError(
@@ -184,19 +189,23 @@ class Statistic:
 
     def first_call(self, samples: Samples, **keywords: Any) -> tuple["Statistic", "Estimate"]:
         """The value on the data itself, and the statistic that insists on its shape."""
-        value = self.raw(samples.copy(), **keywords)
+        own, start = samples.copy(), time.perf_counter()
+        value = self.raw(own, **keywords)
+        seconds = time.perf_counter() - start
         values = self._numbers(value, self.shape).copy()
         if values.size == 0 or not np.isfinite(values).all():
             raise ValueError(
                 f"{self.name} must be finite on the data itself, but is {values}. Check the data "
                 "for missing values (NaN) and infinity."
             )
-        labelled = containers.is_pandas(value) and values.ndim == 1
+        labelled = is_pandas(value) and values.ndim == 1
         names = tuple(map(str, value.index)) if labelled else None
         # An unnamed index of integers holds row numbers, as after nlargest, and no labels.
         row_numbers = labelled and value.index.name is None and value.index.dtype.kind in "iu"
         index = value.index if labelled and value.index.is_unique and not row_numbers else None
-        return replace(self, shape=values.shape, index=index), Estimate(values, names)
+        return replace(self, shape=values.shape, index=index, call_seconds=seconds), Estimate(
+            values, names
+        )
 
 
 @dataclass(frozen=True, eq=False)

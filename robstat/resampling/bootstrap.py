@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 
 from robstat import plans
-from robstat._input.containers import finite_rows
-from robstat._parallel.workers import Team, spans
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_count, check_memory
-from robstat._util.seeds import draw_seed, task_rng
-from robstat._util.types import Data, Floats, Rng, Workers
+from robstat._input import finite_rows
+from robstat._parallel import parallel, run_tasks, spans
+from robstat._util import (
+    Data,
+    Floats,
+    Rng,
+    Workers,
+    check_count,
+    check_memory,
+    draw_seed,
+    shared_docs,
+    task_rng,
+)
 from robstat.plans import Plan
 from robstat.resampling._deletions import Deletions, Limit, acceleration, leave_out
 from robstat.resampling._intervals import column_sd, rounding_of
@@ -89,18 +96,20 @@ class Resampler:
         """One task."""
         return self.draw(len(batch), task_rng(self.seed, batch.start + 1))
 
-    def run(self, n_resamples: int, team: Team) -> tuple[Floats, Floats | None]:
+    def run(self, n_resamples: int) -> tuple[Floats, Floats | None]:
         """Every task."""
         batches = spans(n_resamples, task_size(self.samples.n_values))
-        values, errors = zip(*team.map(self, batches, "resample"), strict=True)
+        inner = self.studentize if isinstance(self.studentize, int) else 0
+        seconds = self.statistic.seconds(n_resamples * (1 + inner))
+        values, errors = zip(*run_tasks(self, batches, "resample", seconds), strict=True)
         return np.concatenate(values), np.concatenate(errors) if self.studentize else None
 
 
 def _jackknife_acceleration(resampler: Resampler, workers: Workers) -> Floats:
     samples, rng = resampler.samples, task_rng(resampler.seed)
     deletions = Deletions.of(resampler.plan, samples.sizes, None, _DELETIONS, rng)
-    with Team(workers) as team:
-        replicates = leave_out(samples, resampler.statistic, deletions, team)
+    with parallel(workers):
+        replicates = leave_out(samples, resampler.statistic, deletions)
     usable = finite_rows(replicates)
     if not usable.any():
         raise ValueError(
@@ -199,8 +208,8 @@ def bootstrap(
         resampler = replace(resampler, studentize=function)
     elif studentize is not None:
         resampler = replace(resampler, studentize=check_count("studentize", studentize, 2))
-    with Team(workers, progress) as team:
-        replicates, errors = resampler.run(n_resamples, team)
+    with parallel(workers, progress):
+        replicates, errors = resampler.run(n_resamples)
 
     # An executor may be shut down by the time that BCa is asked for.
     later = partial(_jackknife_acceleration, resampler, workers if isinstance(workers, int) else 1)

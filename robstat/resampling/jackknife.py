@@ -8,18 +8,26 @@ from typing import Any
 import numpy as np
 
 from robstat import plans
-from robstat._input.containers import finite_rows
-from robstat._parallel.workers import Team
-from robstat._util.alerts import warn
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_count, check_memory
-from robstat._util.reports import Result, Table
-from robstat._util.seeds import draw_seed, task_rng
-from robstat._util.types import Data, Floats, Rng, Workers
+from robstat._engine import kernel_seconds, refit_coef
+from robstat._input import finite_rows
+from robstat._parallel import parallel
+from robstat._util import (
+    Data,
+    Floats,
+    Result,
+    Rng,
+    Table,
+    Workers,
+    check_count,
+    check_memory,
+    draw_seed,
+    shared_docs,
+    task_rng,
+    warn,
+)
 from robstat.exceptions import ResamplingWarning
 from robstat.plans import Plan
-from robstat.regression._refit import refit_coef
-from robstat.regression.fit import RegressionFit
+from robstat.regression import RegressionFit, solution_of
 from robstat.resampling._deletions import Deletions, Limit, leave_out
 from robstat.resampling._fit_deletions import FitDeletions
 from robstat.resampling._intervals import root_sum_of_squares
@@ -154,14 +162,15 @@ def jackknife(
             "Stratified, Clusters and Blocks."
         )
     generator = task_rng(draw_seed(rng))
-    with Team(workers, progress) as team:
+    with parallel(workers, progress):
         if isinstance(data, RegressionFit):
             if statistic is not None:
                 raise TypeError("For a fit, leave statistic out: its coefficients are jackknifed.")
-            planned = FitDeletions.of(
-                data._data, plans._of_fit(plan, data._data), n_groups, generator
-            )
-            replicates = planned.replicates(partial(refit_coef, data._estimator), team)
+            solution = solution_of(data)
+            estimator, rows = solution.estimator, solution.data
+            planned = FitDeletions.of(rows, plans._of_fit(plan, rows), n_groups, generator)
+            seconds = kernel_seconds(estimator, solution.design)
+            replicates = planned.replicates(partial(refit_coef, estimator), seconds)
             estimate = Estimate(data.coef, data.names)
             replicates = planned.as_whole_rows(replicates, estimate.flat)
             return _summarize(estimate, replicates, planned.deletions)
@@ -173,4 +182,4 @@ def jackknife(
         checked, estimate = Statistic(statistic, vectorized).first_call(samples)
         deletions = Deletions.of(plan, samples.sizes, n_groups, _DELETIONS, generator)
         check_memory("n_groups", len(deletions.strata), estimate.values.size)
-        return _summarize(estimate, leave_out(samples, checked, deletions, team), deletions)
+        return _summarize(estimate, leave_out(samples, checked, deletions), deletions)

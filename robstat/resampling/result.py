@@ -6,11 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input.containers import finite_rows
-from robstat._util.alerts import warn
-from robstat._util.options import check_choice, check_level
-from robstat._util.reports import Result, Table
-from robstat._util.types import Floats
+from robstat._input import finite_rows
+from robstat._util import Floats, Result, Table, check_choice, check_level, warn
 from robstat.exceptions import ResamplingWarning
 from robstat.resampling._intervals import METHODS, Distribution, column_sd
 from robstat.resampling._samples import Estimate

@@ -5,33 +5,48 @@ from functools import partial
 import numpy as np
 
 from robstat import plans
-from robstat._input.dataset import Dataset
-from robstat._parallel.workers import Team, spans
-from robstat._util.alerts import warn
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_count, check_flag, check_memory
-from robstat._util.seeds import draw_seed
-from robstat._util.types import Floats, Rng, Workers
+from robstat._engine import (
+    Estimator,
+    FastBootstrap,
+    Solution,
+    kernel_seconds,
+    linearize,
+    refit_coef,
+    require_scale,
+    resamples_per_pass,
+)
+from robstat._input import Dataset
+from robstat._parallel import parallel, run_tasks, spans
+from robstat._util import (
+    Floats,
+    Rng,
+    Workers,
+    check_count,
+    check_flag,
+    check_memory,
+    draw_seed,
+    shared_docs,
+    warn,
+)
 from robstat.exceptions import ResamplingWarning
 from robstat.plans import Plan
-from robstat.regression._influence import linearize
-from robstat.regression._refit import refit_coef
-from robstat.regression._solution import Estimator, Solution
-from robstat.regression.fit import RegressionFit, require_fit, require_scale
+from robstat.regression import RegressionFit, solution_of
+from robstat.resampling._counts import ResampleCounts
 from robstat.resampling._deletions import Deletions, acceleration
-from robstat.resampling._fast import FAST_METHODS, Draws, FastBootstrap, batch_size
-from robstat.resampling._samples import Estimate
+from robstat.resampling._samples import Estimate, task_size
 from robstat.resampling.bootstrap import without_acceleration
 from robstat.resampling.result import Acceleration, BootstrapResult, collect
 
 __all__ = ["robust_bootstrap"]
 
 
-def _approximate(fast: FastBootstrap, draws: Draws, batch: range) -> tuple[Floats, int]:
+def _approximate(fast: FastBootstrap, draws: ResampleCounts, batch: range) -> tuple[Floats, int]:
     return fast.betas(draws(batch))
 
 
-def _refit(estimator: Estimator, data: Dataset, draws: Draws, batch: range) -> tuple[Floats, int]:
+def _refit(
+    estimator: Estimator, data: Dataset, draws: ResampleCounts, batch: range
+) -> tuple[Floats, int]:
     resamples = (data.reweighted(counts[: data.n_rows]) for counts in draws(batch))
     coef = np.array([refit_coef(estimator, resample) for resample in resamples])
     return coef, int(np.count_nonzero(np.isnan(coef[:, 0])))
@@ -40,7 +55,7 @@ def _refit(estimator: Estimator, data: Dataset, draws: Draws, batch: range) -> t
 def _influence_acceleration(solution: Solution, plan: Plan) -> Floats:
     """The rows' influences stand in for the jackknife."""
     design, n = solution.design, solution.design.data.n_rows
-    influences = np.hstack(design.over_chunks(linearize(solution).of_rows))[:, :n]
+    influences = np.hstack(design.over_blocks(linearize(solution).of_rows))[:, :n]
     influences, copies = influences.T @ design.to_user[0].T, design.freq[:n]
     units, strata = plan._units(n), plan._strata(n)
     if isinstance(plan, plans.Clusters | plans.Blocks):
@@ -102,23 +117,32 @@ def robust_bootstrap(
     >>> rs.robust_bootstrap(fit, rng=1).conf_int()[1].round(2)
     array([0.1 , 0.12])
     """
-    solution, data = require_fit(fit)._solution, fit._data
+    solution = solution_of(fit)
+    design, data, estimator = solution.design, solution.data, solution.estimator
     check_memory("n_resamples", check_count("n_resamples", n_resamples, 2), data.p)
-    require_scale(fit, "The bootstrap")
+    require_scale(solution, "The bootstrap")
     plan = plans._of_fit(plan, data)
     share = plan._size(data.n) / round(data.n)
-    draws = Draws(plan, data.n_rows, data.weights, draw_seed(rng))
-    fast = not check_flag("refit", refit) and fit.method in FAST_METHODS
+    draws = ResampleCounts(plan, data.n_rows, data.weights, draw_seed(rng))
+    fast = not check_flag("refit", refit) and estimator.has_fast_bootstrap
 
-    with Team(workers, progress) as team:
+    with parallel(workers, progress):
         if fast:
-            task = partial(_approximate, FastBootstrap.of(solution, team), draws)
+            task, seconds = (
+                partial(_approximate, FastBootstrap.of(solution), draws),
+                design.pass_seconds,
+            )
         else:
-            task = partial(_refit, fit._estimator, data, draws)
-        batches = spans(n_resamples, batch_size(data.n_rows, data.p))
-        values, singular = zip(*team.gather(task, batches, "resample"), strict=True)
+            task, seconds = (
+                partial(_refit, estimator, data, draws),
+                kernel_seconds(estimator, design),
+            )
+        batches = spans(n_resamples, max(task_size(data.n_rows), resamples_per_pass(design)))
+        values, singular = zip(
+            *run_tasks(task, batches, "resample", n_resamples * seconds), strict=True
+        )
         replicates = np.concatenate(values)
-        replicates = solution.design.coef(replicates) if fast else replicates
+        replicates = design.coef(replicates) if fast else replicates
 
     if fast and sum(singular):
         message = (

@@ -7,24 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from robstat._engine.collinearity import CollinearityError
-from robstat._engine.design import build_design, read_design
-from robstat._input.containers import as_vector
-from robstat._input.dataset import Dataset
-from robstat._parallel.workers import SERIAL, Team
-from robstat._util.alerts import warn
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_positive, listing
-from robstat._util.reports import Result, Table
-from robstat._util.seeds import task_rng
-from robstat._util.types import Collinear, Data, Flags, Floats, NanPolicy, Workers
-from robstat.descriptive.scale import raw_mad
+from robstat._engine import CollinearityError, Stopping, build_design, kernel_seconds, read_design
+from robstat._input import Dataset, as_vector
+from robstat._parallel import parallel
+from robstat._util import (
+    Collinear,
+    Data,
+    Flags,
+    Floats,
+    NanPolicy,
+    Result,
+    Table,
+    Workers,
+    check_positive,
+    listing,
+    shared_docs,
+    task_rng,
+    warn,
+)
+from robstat.descriptive import raw_mad
 from robstat.exceptions import ConvergenceWarning, ResamplingWarning
-from robstat.losses import Hampel, Loss
-from robstat.losses._lookup import family_of
+from robstat.losses import Hampel, Loss, family_of
 from robstat.plans import Ordinary
-from robstat.regression._descent import Stopping
-from robstat.regression.m import MEstimator, Start, m_estimator
+from robstat.regression import MEstimator, Start, m_estimator
 from robstat.resampling._fit_deletions import FitDeletions
 from robstat.resampling._intervals import column_sd, root_sum_of_squares
 
@@ -94,10 +99,8 @@ def _fit_all(estimators: list[MEstimator], data: Dataset) -> Floats:
     """For each estimator, its coefficients and then whether it converged."""
     design = build_design(data)
     starts = {e.start_kind: e for e in estimators}
-    found = {kind: estimator.starting_point(design, SERIAL) for kind, estimator in starts.items()}
-    solutions = (
-        estimator.from_start(*found[estimator.start_kind], SERIAL) for estimator in estimators
-    )
+    found = {kind: estimator.starting_point(design) for kind, estimator in starts.items()}
+    solutions = (estimator.from_start(*found[estimator.start_kind]) for estimator in estimators)
     return np.array([[*solution.coef, solution.converged] for solution in solutions])
 
 
@@ -183,14 +186,16 @@ def tune_loss(
     )
     data = design.data
     estimators = [m_estimator(data, made, scale, start, Stopping()) for made in losses]
-    with Team(workers) as team:
+    with parallel(workers):
         full = _fit_all(estimators, data)
         if data.n <= data.p + 1:
             raise ValueError(
                 f"To jackknife {data.p} coefficients takes at least {data.p + 2} rows."
             )
         planned = FitDeletions.of(data, Ordinary(), None, task_rng(0))
-        replicates = planned.replicates(partial(_fit_reduced, estimators), team)
+        replicates = planned.replicates(
+            partial(_fit_reduced, estimators), kernel_seconds(estimators[0], design)
+        )
 
     usable = np.isfinite(replicates).all(axis=(1, 2))
     if not usable.all():
@@ -203,7 +208,7 @@ def tune_loss(
             ConvergenceWarning(f"Some fits did not converge at {listing(candidates[~converged])}.")
         )
     sd = column_sd(values, copies)
-    spreads = design.frame.spread[:-1]
+    spreads = design.scales.spread[:-1]
     slopes = sd[:, data.intercept :] * spreads if len(spreads) else sd
     total = root_sum_of_squares(slopes.T, np.ones(slopes.shape[1]))
     best = int(np.argmin(total))

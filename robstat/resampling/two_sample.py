@@ -6,14 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input.containers import as_vector, find_missing
-from robstat._parallel.workers import Team
-from robstat._util.alerts import warn
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_choice, check_count, check_memory
-from robstat._util.reports import Result, Table
-from robstat._util.seeds import draw_seed
-from robstat._util.types import Data, Floats, Rng, Workers
+from robstat._input import as_vector, find_missing
+from robstat._parallel import parallel
+from robstat._util import (
+    Data,
+    Floats,
+    Result,
+    Rng,
+    Table,
+    Workers,
+    check_choice,
+    check_count,
+    check_memory,
+    draw_seed,
+    shared_docs,
+    warn,
+)
 from robstat.exceptions import ResamplingWarning
 from robstat.plans import Ordinary
 from robstat.resampling._samples import Samples, Statistic
@@ -118,8 +126,8 @@ def bootstrap_test(
 
     common = np.concatenate(samples.parts).mean()
     shifted = Samples.of(tuple(sample - sample.mean() + common for sample in samples.parts))
-    with Team(workers, progress) as team:
-        null = Resampler(shifted, function, Ordinary(), draw_seed(rng)).run(n_resamples, team)[0]
+    with parallel(workers, progress):
+        null = Resampler(shifted, function, Ordinary(), draw_seed(rng)).run(n_resamples)[0]
     null = null[~np.isnan(null)]
     if len(null) == 0:
         raise ValueError("Every resample gave NaN, so there is no p-value. Check the statistic.")

@@ -7,15 +7,14 @@ import numpy as np
 import scipy
 from scipy.linalg import solve_triangular
 
-from robstat._parallel.workers import checkpoint
-from robstat._util.options import check_count, check_level, check_number
-from robstat._util.types import Floats
+from robstat._parallel import checkpoint
+from robstat._util import Floats, check_count, check_level, check_number
 from robstat.selection._problem import COLLINEAR, ActiveSet, Problem
 
 _VANISHED = 1e-12
 
 
-class Step(NamedTuple):
+class PathPoint(NamedTuple):
     """A point on a path: the predictor that moves next, if any, and how things stand."""
 
     entering: int | None
@@ -23,14 +22,14 @@ class Step(NamedTuple):
     correlation: float  # The largest absolute correlation with the residual.
 
 
-def lars_steps(problem: Problem) -> Iterator[Step]:
+def lars_steps(problem: Problem) -> Iterator[PathPoint]:
     """The knots of least angle regression."""
     active = ActiveSet(problem)
     coef, c = np.zeros(len(problem.r)), problem.r.copy()
     j = int(np.argmax(np.where(active.available, np.abs(c), -1)))
     level, forward = abs(float(c[j])), np.empty(0)
     while active.available[j] and level > _VANISHED:
-        yield Step(j, coef, level)
+        yield PathPoint(j, coef, level)
         checkpoint()
         row = active.add(j)
         # Along `direction`, every member's correlation falls at rate 1, and the others' at `rate`.
@@ -48,12 +47,12 @@ def lars_steps(problem: Problem) -> Iterator[Step]:
         coef[active.members] += length * direction
         c -= length * rate
         level -= length
-    yield Step(None, coef, level)
+    yield PathPoint(None, coef, level)
 
 
 def coordinate_steps(
     problem: Problem, change: Callable[[float], float], max_steps: int
-) -> Iterator[Step]:
+) -> Iterator[PathPoint]:
     """Again and again, move the predictor that is most correlated with the residual."""
     coef, c = np.zeros(len(problem.r)), problem.r.copy()
     for done in range(check_count("max_steps", max_steps) + 1):
@@ -62,15 +61,15 @@ def coordinate_steps(
         level = abs(float(c[j]))
         # A correlation past 1 shows that the matrix is indefinite here, and would diverge.
         if done == max_steps or not _VANISHED < level <= 1 + _VANISHED:
-            yield Step(None, coef, level)
+            yield PathPoint(None, coef, level)
             return
-        yield Step(j, coef, level)
+        yield PathPoint(j, coef, level)
         amount = change(float(c[j]))
         coef[j] += amount
         c -= amount * problem.column(j)
 
 
-def _entries(problem: Problem, steps: Iterator[Step]) -> Iterator[int]:
+def _entries(problem: Problem, steps: Iterator[PathPoint]) -> Iterator[int]:
     """Each predictor as it first moves; then the rest, by their correlation with what is left."""
     seen: set[int] = set()
     for step in steps:

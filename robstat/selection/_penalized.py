@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from robstat._parallel.workers import checkpoint
-from robstat._util.options import check_memory
-from robstat._util.types import Floats
+from robstat._parallel import checkpoint
+from robstat._util import Floats, check_memory
 from robstat.selection._problem import Problem
 
 # Lets a singular active set slide along its null space until a member drops out.

@@ -4,11 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from robstat._input.dataset import Dataset
-from robstat._util.alerts import warn
-from robstat._util.options import listing
-from robstat._util.types import Flags, Floats, Indices
-from robstat.descriptive._correlations import Correlations
+from robstat._input import Dataset
+from robstat._util import Flags, Floats, Indices, listing, warn
+from robstat.descriptive import Correlations
 from robstat.exceptions import InputWarning
 
 # A predictor with less of its variance left than this is a combination of the active ones.

@@ -11,11 +11,11 @@ Model = frozenset[int]
 MAX_MODELS = 2**20
 
 
-class Step(NamedTuple):
+class SearchStep(NamedTuple):
     """Some models, and what follows from the best and its score. No models end a search."""
 
     models: list[Model]
-    then: Callable[[Model, float], "Step"] | None = None
+    then: Callable[[Model, float], "SearchStep"] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,25 +79,27 @@ class Space:
         return [self.keep.union(self._free[:k]) for k in self._extra_sizes]
 
 
-def _climb(space: Space, may_drop: bool, models: list[Model], to_beat: float | None = None) -> Step:
-    def then(best: Model, score: float) -> Step:
+def _climb(
+    space: Space, may_drop: bool, models: list[Model], to_beat: float | None = None
+) -> SearchStep:
+    def then(best: Model, score: float) -> SearchStep:
         if to_beat is not None and not score < to_beat:
-            return Step([])
+            return SearchStep([])
         moves = space.larger(best) + (space.smaller(best) if may_drop else [])
         return _climb(space, may_drop, moves, score if len(best) >= space.min_size else None)
 
-    return Step(models, then)
+    return SearchStep(models, then)
 
 
-def _backward(space: Space, models: list[Model]) -> Step:
+def _backward(space: Space, models: list[Model]) -> SearchStep:
     """The whole way down: a robust criterion can rise for a step and then fall further."""
-    return Step(models, lambda best, _: _backward(space, space.smaller(best)))
+    return SearchStep(models, lambda best, _: _backward(space, space.smaller(best)))
 
 
-SEARCHES: dict[str, Callable[[Space], Step]] = {
-    "all": lambda space: Step(space.subsets()),
+SEARCHES: dict[str, Callable[[Space], SearchStep]] = {
+    "all": lambda space: SearchStep(space.subsets()),
     "forward": lambda space: _climb(space, False, [space.keep]),
     "backward": lambda space: _backward(space, [frozenset(space.order)]),
     "stepwise": lambda space: _climb(space, True, [space.keep]),
-    "nested": lambda space: Step(space.prefixes()),
+    "nested": lambda space: SearchStep(space.prefixes()),
 }

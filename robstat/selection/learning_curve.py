@@ -5,15 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robstat._input.reading import read_dataset
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.order import median
-from robstat._util.reports import Result, Table
-from robstat._util.types import Data, Floats, Indices, NanPolicy
-from robstat.descriptive.scale import raw_mad
-from robstat.regression._refit import refit
-from robstat.regression.mm import mm_estimator
+from robstat._engine import refit
+from robstat._input import read_dataset
+from robstat._parallel import parallel
+from robstat._util import Data, Floats, Indices, NanPolicy, Result, Table, median, shared_docs
+from robstat.descriptive import raw_mad
+from robstat.regression import mm_estimator
 from robstat.selection.sequencing import PredictorOrder, term_indices
 
 __all__ = ["LearningCurve", "learning_curve"]
@@ -89,7 +86,7 @@ def learning_curve(
         raise ValueError("Half the responses are equal, so their scale is 0 and there is no R².")
     data.with_terms(terms[:1]).check_size()
     estimator, r2 = mm_estimator(), []
-    with Team(), np.errstate(over="ignore"):
+    with parallel(), np.errstate(over="ignore"):
         for size in range(1, len(terms) + 1):
             subset = data.with_terms(terms[:size])
             if subset.p >= data.n_rows:

@@ -5,16 +5,21 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from robstat._input.containers import as_vector
-from robstat._input.dataset import Dataset
-from robstat._input.reading import read_dataset
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_choice, check_number
-from robstat._util.reports import Result, Table
-from robstat._util.types import Data, Floats, Indices, NanPolicy, Rng
-from robstat.prediction._score import Score
-from robstat.prediction._splits import fold_scheme
+from robstat._input import Dataset, as_vector, read_dataset
+from robstat._parallel import parallel
+from robstat._util import (
+    Data,
+    Floats,
+    Indices,
+    NanPolicy,
+    Result,
+    Rng,
+    Table,
+    check_choice,
+    check_number,
+    shared_docs,
+)
+from robstat.prediction import Score, fold_scheme
 from robstat.selection._greedy import coordinate_steps, lars_steps
 from robstat.selection._penalized import elastic_net_path
 from robstat.selection._problem import Problem
@@ -211,6 +216,6 @@ def regularization_path(
             raise ValueError("penalties must hold one or more finite numbers of at least 0.")
     data = read_dataset(X, y, nan_policy=nan_policy)
     tracer = _Tracer(data, method, correlation, {"lasso": 1.0, "ridge": 0.0}.get(method, share))
-    with Team():
+    with parallel():
         path = tracer.trace(Problem.of(data, correlation).check(data), penalties, slice(None))
         return path if folds is None else tracer.validated(path, folds, score, rng)

@@ -7,16 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input.dataset import Dataset
-from robstat._input.reading import read_dataset
-from robstat._parallel.workers import Team
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_choice, check_count, listing
-from robstat._util.reports import Result, Table
-from robstat._util.seeds import draw_seed, task_rng
-from robstat._util.types import Data, Floats, Indices, NanPolicy, Rng, Workers
+from robstat._input import Dataset, read_dataset
+from robstat._parallel import parallel, run_tasks
+from robstat._util import (
+    Data,
+    Floats,
+    Indices,
+    NanPolicy,
+    Result,
+    Rng,
+    Table,
+    Workers,
+    check_choice,
+    check_count,
+    check_keywords,
+    draw_seed,
+    listing,
+    shared_docs,
+    task_rng,
+)
 from robstat.selection._greedy import ORDERINGS
-from robstat.selection._keywords import check_keywords
 from robstat.selection._problem import Problem
 
 __all__ = ["PredictorOrder", "sequence_predictors"]
@@ -187,12 +197,12 @@ def sequence_predictors(
     data = read_dataset(X, y, nan_policy=nan_policy)
     sequencer = _Sequencer(data, method, correlation, size, keywords, draw_seed(rng))
     description = f"{method} on {correlation} correlations"
-    with Team(workers) as team:
+    with parallel(workers):
         order = sequencer.order(Problem.of(data, correlation).check(data))
         ranks = np.arange(1.0, len(order) + 1)
         if n_resamples:
             totals, reached = np.zeros((2, len(data.term_names)))
-            for resampled in team.map(sequencer, range(n_resamples)):
+            for resampled in run_tasks(sequencer, range(n_resamples)):
                 totals += len(resampled) + 1
                 totals[resampled] -= np.arange(len(resampled), 0, -1)
                 reached[resampled] = 1

@@ -9,28 +9,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robstat._engine.collinearity import CollinearityError
-from robstat._engine.design import build_design
-from robstat._input.dataset import Dataset
-from robstat._input.reading import read_dataset, warn_of_small_weights
-from robstat._parallel.workers import Team
-from robstat._util.alerts import warn
-from robstat._util.docstrings import shared_docs
-from robstat._util.options import check_choice, check_count, drops_collinear
-from robstat._util.reports import Result, Table
-from robstat._util.seeds import draw_seed
-from robstat._util.types import Data, Indices, Rng, Workers
+from robstat._engine import (
+    CollinearityError,
+    Estimator,
+    build_design,
+    check_covariance,
+    kernel_seconds,
+)
+from robstat._input import Dataset, read_dataset, warn_of_small_weights
+from robstat._parallel import parallel
+from robstat._util import (
+    Data,
+    Indices,
+    Result,
+    Rng,
+    Table,
+    Workers,
+    check_choice,
+    check_count,
+    check_keywords,
+    draw_seed,
+    drops_collinear,
+    shared_docs,
+    warn,
+)
 from robstat.exceptions import ConvergenceWarning
-from robstat.regression._assemble import run
-from robstat.regression._covariance import check_covariance
-from robstat.regression._solution import Estimator
-from robstat.regression.fit import RegressionFit
-from robstat.regression.ls import fit_ls, least_squares
-from robstat.regression.mm import fit_mm, mm_estimator
-from robstat.selection import _scoring
-from robstat.selection._keywords import check_keywords
+from robstat.regression import LEAST_SQUARES, RegressionFit, fit_ls, fit_mm, mm_estimator, run
+from robstat.selection._scoring import Scores, Submodels, find_criterion, users_score
 from robstat.selection._searches import SEARCHES, Model, Space
-from robstat.selection._walk import Scoreboard, walk
 from robstat.selection.sequencing import PredictorOrder, screen_terms, term_indices
 
 __all__ = ["ScoredModel", "Selection", "select_model"]
@@ -104,7 +110,7 @@ def _read(
     covariance = options.pop("covariance", "classical" if plain else "sandwich")
     check_covariance(covariance, of_data.get("clusters"))
     estimator = (
-        least_squares if classical else mm_estimator(rng=options.pop("rng", seed), **options)
+        LEAST_SQUARES if classical else mm_estimator(rng=options.pop("rng", seed), **options)
     )
     return read_dataset(X, y, **of_data), estimator, covariance, drop
 
@@ -200,11 +206,13 @@ def select_model(
     >>> rs.select_model(model, pulp, criterion="cv", options={"trim": 0.1}).names
     ('X2', 'X3', 'X4')
     """
-    name = _scoring.criterion_name(criterion)
+    known = find_criterion(criterion)
     check_choice("search", search, SEARCHES)
     # A whole number is passed on as it is, so that the criteria called by hand give these scores.
     seed = int(rng) if isinstance(rng, int | np.integer) and rng >= 0 else draw_seed(rng)
-    data, estimator, covariance, drop = _read(X, y, name in _scoring.CLASSICAL, fit_options, seed)
+    data, estimator, covariance, drop = _read(
+        X, y, bool(known and known.classical), fit_options, seed
+    )
     offered = list(range(len(data.terms))) if screen is None else screen_terms(data, screen)
     space = _space(data, offered, term_indices(data, keep, "keep"), min_size, max_size)
     if search == "all":
@@ -221,24 +229,26 @@ def select_model(
                 cure.replace("intercept=False", "fit_options={'intercept': False}")
             ) from None
     warn_of_small_weights(data)
-    setting = _scoring.Setting(data, pool, whole, estimator, covariance, seed, drop)
+    submodels = Submodels(data, pool, whole, estimator, drop)
 
-    with Team(workers, progress) as team:
-        task = partial(setting.score, setting.criterion(criterion, options, team))
-        board = Scoreboard(task, sign=-1 if name in _scoring.LARGER_IS_BETTER else 1)
-        # The user's own function, or a progress bar, would show the models that were guessed.
-        may_guess = not (name is None or callable((options or {}).get("error")) or progress)
-        visited = walk(SEARCHES[search](space), board, team, setting.is_light(name), may_guess)
+    with parallel(workers, progress):
+        if known is not None:
+            scorer = submodels.scorer(known, options, seed)
+        else:
+            assert callable(criterion)
+            scorer = partial(users_score, partial(criterion, **options or {}), covariance)
+        visited = Scores(sign=-1 if known and known.larger_is_better else 1)
+        seconds = kernel_seconds(estimator, whole) if known and whole else math.inf
+        visited.follow(SEARCHES[search](space), partial(submodels.score, scorer), seconds)
         if drop:
-            board.outcomes = {model: board.outcomes[model] for model in visited}
-            board.equate_redundant()
-        scores = {model: board.outcomes[model] for model in visited}
+            visited.equate_redundant()
+        scores = visited.outcomes
         fitted = [m for m in scores if space.fits(m) and not math.isnan(scores[m].score)]
         if not fitted:
             raise ValueError(f"The {data.n_rows} rows can fit no model of the allowed sizes.")
-        fitted.sort(key=board.rank)
-        chosen = build_design(data.with_terms(sorted(fitted[0])), team, drop)
-        fit = run(estimator, chosen, covariance, team)
+        fitted.sort(key=visited.rank)
+        chosen = build_design(data.with_terms(sorted(fitted[0])), drop)
+        fit = run(estimator, chosen, covariance)
 
     models = tuple(
         ScoredModel(tuple(data.terms[t].name for t in terms), terms, scores[model].score)
@@ -255,7 +265,7 @@ def select_model(
         score=best.score,
         fit=fit,
         models=models,
-        criterion=name or str(getattr(criterion, "__name__", "a function")),
+        criterion=known.name if known else str(getattr(criterion, "__name__", "a function")),
         search=search,
         converged=not stalled,
     )

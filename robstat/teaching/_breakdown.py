@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from robstat._util.options import check_choice, check_number, check_positive
-from robstat._util.reports import Result, Table
-from robstat._util.seeds import draw_seed, task_rng
-from robstat._util.types import Data, Floats, Indices, Rng
+from robstat._util import (
+    Data,
+    Floats,
+    Indices,
+    Result,
+    Rng,
+    Table,
+    check_choice,
+    check_number,
+    check_positive,
+    draw_seed,
+    task_rng,
+)
 from robstat.teaching._experiment import Experiment, by_name, finite_vector, spread
 
 # A bounded bias is about the same at both distances; an unbounded one grows with them.

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from robstat._input.containers import Names, as_floats, as_vector, find_missing
-from robstat._input.reading import read_dataset
-from robstat._util.types import Data, Floats
-from robstat.descriptive.scale import mad
-from robstat.regression.fit import RegressionFit
+from robstat._input import Names, as_floats, as_vector, find_missing, read_dataset
+from robstat._util import Data, Floats
+from robstat.descriptive import mad
+from robstat.regression import RegressionFit, solution_of
 
 
 def finite_vector(values: Data, argument: str) -> Floats:
@@ -79,7 +78,7 @@ class Experiment:
         if values.ndim == 0:
             return float(values), ("statistic",)
         if isinstance(outcome, RegressionFit):
-            own = outcome._data  # The statistic may have dropped or added columns.
+            own = solution_of(outcome).data  # The statistic may have dropped or added columns.
             same = len(own.predictors) == len(self.predictors)
             return values, ("Intercept",) * own.intercept + self.predictors if same else own.names
         n_intercepts = len(values) - len(self.predictors)

@@ -6,12 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from robstat._input.containers import default_names
-from robstat._util.options import check_count, check_memory, check_number, check_positive
-from robstat._util.reports import Result, Table
-from robstat._util.seeds import draw_seed, task_rng
-from robstat._util.types import Data, Flags, Floats, Rng
-from robstat.regression.diagnostics import KINDS
+from robstat._input import default_names
+from robstat._util import (
+    Data,
+    Flags,
+    Floats,
+    Result,
+    Rng,
+    Table,
+    check_count,
+    check_memory,
+    check_number,
+    check_positive,
+    draw_seed,
+    task_rng,
+)
+from robstat.inference import KINDS
 from robstat.teaching._experiment import by_name, finite_vector
 
 _SHOWN = 10

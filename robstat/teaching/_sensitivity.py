@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from robstat._util.reports import Result, Table
-from robstat._util.types import Data, Floats
+from robstat._util import Data, Floats, Result, Table
 from robstat.teaching._experiment import Experiment, by_name, finite_vector, spread
 
 

@@ -70,7 +70,12 @@ def test_a_term_that_needs_other_rows_warns_in_prediction():
     def z_score(values):
         return (values - values.mean()) / values.std()
 
-    for term in ("z_score(x)", "x.rank()", "x.groupby(g).transform('mean')"):
+    for term in (
+        "z_score(x)",
+        "x.rank()",
+        "g.astype('category').cat.codes",
+        "x.groupby(g).transform('mean')",
+    ):
         fit = rs.fit_ls(f"y ~ {term}", D)
         assert_allclose(fit.predict(D), fit.fitted)
         with pytest.warns(rs.InputWarning, match=r"other rows.*center\(\)"):
@@ -102,12 +107,24 @@ def test_what_a_transform_makes_missing_is_missing():
         ("g.isin(['a'])", 59),
         ("C(g.astype(str))", 59),
         ("bs(x, df=4, degree=0)", 58),
+        ("np.digitize(x, [4, 6])", 58),
+        ("pd.get_dummies(g, drop_first=True)", 59),
+        ("I(x.shift(1) > 5)", 57),
+        ("np.where(k > 2, x, z)", 60),
+        ("I(z - x.mean())", 60),
+        ("x.groupby(h).transform('mean')", 60),
+        ("np.where(x.isna(), 0, g == 'a')", 59),
+        ("I(~flag)", 58),
+        ("np.where(flag, 1, 0)", 58),
+        ("flag.fillna(True)", 60),
+        ("x.astype(float).fillna(0)", 60),
         ("x.fillna(0) + x.isna()", 60),
         ("np.where(x.isna(), 0, x > 5)", 60),
     ],
 )
 def test_a_missing_value_stays_missing_unless_the_term_fills_it(term, n_obs):
     holed = D.assign(x=D.x.mask(D.index < 2), g=D.g.mask(D.index == 5))
+    holed["flag"] = (D.z > 0).astype("boolean").mask(D.index > 57)
     assert rs.fit_ls(f"y ~ {term}", holed, nan_policy="omit").n_obs == n_obs
 
 
@@ -241,6 +258,8 @@ def test_a_formula_that_says_less_than_it_seems_to(formula, message):
         ("y ~ x:offset(z)", "term of its own"),
         ("y ~ C(g, levels=['a', 'b'])", "'c'"),
         ("y ~ x.to_numpy()[:5]", "one value for each"),
+        ("y ~ C(g, 'sum')", "without quotes"),
+        ("y ~ C(g, Treatment('A'))", "which are 'a', 'b', 'c'"),
         ("y ~ X", "Did you mean 'x'"),
         ("y ~ np.log(Z)", "Did you mean 'z'"),
     ],
@@ -355,3 +374,53 @@ def test_prediction_leaves_the_warning_filters_alone():
     thread.join()
     assert len(seen) > 1
     assert all(filters == warnings.filters for filters in seen)
+
+
+def test_a_missing_value_is_not_predicted_as_another():
+    fit = rs.fit_ls("y ~ np.digitize(x, [4, 6])", D)
+    with pytest.raises(ValueError, match=r"'x'.*missing.*row 0"):
+        fit.predict({"x": [np.nan]})
+    with pytest.warns(rs.InputWarning, match="has a value where 'x' is missing"):
+        assert (
+            rs.fit_ls("y ~ x.apply(lambda v: int(v > 5))", D.assign(x=D.x.mask(D.index < 2))).n_obs
+            == 60
+        )
+
+
+def test_a_dict_of_dicts_and_its_unused_entries():
+    fit, shuffled = rs.fit_ls("y ~ x + g", D.to_dict()), D.sample(frac=1, random_state=0)
+    assert_allclose(fit.predict(D[3:5].to_dict()), rs.fit_ls("y ~ x + g", D).fitted[3:5])
+    mixed = {"y": shuffled.y, "x": shuffled.x.to_numpy(), "z": D.z}
+    assert_allclose(rs.fit_ls("y ~ x", mixed).coef, rs.fit_ls("y ~ x", D).coef)
+    with pytest.raises(ValueError, match="different pandas indexes"):
+        rs.fit_ls("y ~ x + z", mixed)
+
+
+def test_terms_see_the_index():
+    panel = D.set_index(["g", pd.date_range("2020", periods=60)])
+    lagged = panel.x.groupby(level=0).shift()
+    fit = rs.fit_ls("y ~ x.groupby(level=0).shift()", panel, nan_policy="omit")
+    assert_allclose(fit.coef, rs.fit_ls(lagged, panel.y, nan_policy="omit").coef)
+
+
+def test_integers_stay_integers_as_labels_indices_and_bits():
+    formula = "y ~ I(k.astype(str) == '2') + I(k & 1) + I(np.array([0, 0, 0, 1, 0])[k])"
+    same_fit(formula, D, [D.k == 2, D.k % 2, D.k == 3])
+    same_fit("y ~ I(id == 2**60 + 1)", D.assign(id=2**60 + D.k), [D.k == 1])
+
+
+def test_times_in_any_container_or_zone():
+    data = D.assign(t=pd.date_range("2020", periods=60, freq="31h", tz="Asia/Tokyo"))
+    fit = rs.fit_ls("y ~ I(t.dt.hour)", data)
+    for new in (data.assign(t=data.t.dt.tz_convert("UTC")), pl.from_pandas(data)):
+        assert_allclose(fit.predict(new), fit.fitted)
+    for days in (pl.Series(DAYS), pa.array(DAYS)):
+        fit = rs.fit_ls("y ~ I(t.dt.day)", {"y": D.y.to_numpy(), "t": days})
+        assert_allclose(fit.coef, rs.fit_ls("y ~ k", D).coef)
+
+
+def test_edge_cases_of_prediction():
+    assert rs.fit_ls("y ~ 1", D).predict(D.iloc[3]) == pytest.approx([D.y.mean()])
+    assert rs.fit_ls("y ~ bs(x, df=4) + C(C(g)) + scale(data=z)", D).predict(D[:0]).shape == (0,)
+    fit = rs.fit_ls(D[["x", "z"]], D.y)
+    assert_allclose(fit.predict(pa.Table.from_pandas(D[["z", "x"]])), fit.fitted)

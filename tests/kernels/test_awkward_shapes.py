@@ -1,8 +1,8 @@
-"""Whatever goes in, out comes a finite result, a flagged result or a ValueError of our own."""
+"""Whatever goes in, out comes a finite result, or the error or warning that the data calls for."""
 
-import os
-import traceback
+import re
 import warnings
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -36,20 +36,82 @@ def problems(draw):
     return values[:, :-1], values[:, -1]
 
 
-def check(call):
+def is_singular(X):
+    """Whether a column is within rounding of the intercept and those before it, in exact sums."""
+    basis = []
+    for column in (np.ones(len(X)), *X.T):
+        rest = np.array([Fraction(value) for value in column])
+        for other in basis:
+            rest = rest - other * (rest @ other / (other @ other))
+        if not column.any() or np.abs(rest).max() < 1e-14 * np.abs(column[column != 0]).min():
+            return True
+        basis.append(rest)
+    return False
+
+
+def tie_share(values):
+    return np.unique(values, return_counts=True)[1].max() / len(values)
+
+
+def has_far_value(X, y):
+    return any(np.abs(c).max() > 1e6 * np.median(np.abs(c[c != 0])) for c in (*X.T, y) if c.any())
+
+
+def has_heavy_tails(X, y):
+    """Few normal rows can look heavy-tailed too."""
+    deviations = np.abs(y - np.median(y))
+    return deviations.max() > 4 * np.median(deviations) or len(y) < 20
+
+
+def has_few_rows(X, y):
+    return len(y) <= 3 * (X.shape[1] + 1) or len(y) < 10
+
+
+def has_ties(X, y):
+    return any(tie_share(column) > 0.2 for column in (*X.T, y))
+
+
+def may_be_exact(X, y):
+    return tie_share(y) > 0.2 or is_singular(np.column_stack([X, y])) or has_far_value(X, y)
+
+
+def either(*causes):
+    return lambda X, y: any(cause(X, y) for cause in causes)
+
+
+# Each complaint, and what must be true of the data for it to be due.
+DUE = {
+    "predictors are collinear": lambda X, y: (
+        is_singular(X) or is_singular(X[:17]) or has_far_value(X, y)
+    ),
+    "too large beside the other values": has_far_value,
+    "[Ee]xact fit|scale is 0": may_be_exact,
+    "no predictors|at least one predictor|not nested": lambda X, y: X.shape[1] == 0,
+    "folds must be|n_groups must be|takes at least|leaves none|left out enough": has_few_rows,
+    "is constant, and": lambda X, y: (np.ptp(X, axis=0) == 0).any(),
+    "response is constant": lambda X, y: np.ptp(y) == 0,
+    "rest on few rows|pins down|singular": either(has_few_rows, has_ties, has_far_value),
+    "gave the same|No deletion changes": lambda X, y: tie_share(y) > 0.2 or len(y) < 10,
+    "too few for this level": either(has_few_rows, has_ties, has_far_value),
+    "The fit rejects": either(has_few_rows, has_ties, has_heavy_tails),
+    "infinite or overflow|did not converge": has_far_value,
+}
+EXCUSES_INFINITY = "pins down|infinite or overflow|[Ee]xact fit"
+
+
+def check(call, X, y):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rs.RobstatWarning)
         try:
-            numbers = call()
+            numbers, errors = call(), []
         except ValueError as error:
-            origin = traceback.extract_tb(error.__traceback__)[-1]
-            ours = origin.filename.startswith(
-                os.path.dirname(rs.__file__)
-            ) and origin.line.startswith("raise")
-            if not ours:
-                raise
-            return
-    assert caught or np.isfinite(np.concatenate([np.ravel(part) for part in numbers])).all()
+            numbers, errors = [0], [str(error)]
+    complaints = errors + [str(warning.message) for warning in caught]
+    for text in complaints:
+        assert any(re.search(key, text) and is_due(X, y) for key, is_due in DUE.items()), text
+    finite = np.isfinite(np.concatenate([np.ravel(part) for part in numbers])).all()
+    assert finite or re.search(EXCUSES_INFINITY, " ".join(complaints))
+    return " ".join(complaints)
 
 
 def fitted(estimator, X, y):
@@ -62,7 +124,12 @@ def fitted(estimator, X, y):
 @pytest.mark.parametrize("estimator", [*ALL, partial(rs.fit_mm, loss="welsh", covariance="hc3")])
 @given(problem=problems())
 def test_estimators(estimator, problem):
-    check(lambda: fitted(estimator, *problem))
+    X, y = problem
+    said = check(lambda: fitted(estimator, X, y), X, y)
+    if is_singular(X):
+        assert "collinear" in said
+    elif np.ptp(y) == 0:
+        assert re.search("Exact fit|too large", said)
 
 
 def quiet_fit(estimator, X, y):
@@ -97,7 +164,7 @@ OF_A_FIT = {
 @given(problem=problems(), estimator=st.sampled_from([rs.fit_mm, rs.fit_m, rs.fit_ls]))
 def test_functions_of_a_fit(function, problem, estimator):
     X, y = problem
-    check(lambda: [function(quiet_fit(estimator, X, in_own_units(y)))])
+    check(lambda: [function(quiet_fit(estimator, X, in_own_units(y)))], X, y)
 
 
 OF_DATA = {
@@ -126,4 +193,4 @@ OF_DATA = {
 @pytest.mark.parametrize("function", OF_DATA.values(), ids=OF_DATA)
 @given(problem=problems())
 def test_functions_of_data(function, problem):
-    check(lambda: function(*problem))
+    check(lambda: function(*problem), *problem)

@@ -1,5 +1,7 @@
 """The kernels against NumPy, at row counts around every vector width and block size."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,12 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
 import textbook
-from robstat._kernels import fitting, screening
-from robstat._kernels.specs import LossSpec, ObjectiveSpec, Screen, Stage, padded
+from robstat._engine.search import candidates
+from robstat._engine.search.single_precision import SingleRows
+from robstat._kernels import GramBuffer, LossSpec, ObjectiveSpec, fitting, padded
 
 ROWS = [1, 2, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 255, 256, 257, 600]
 BIWEIGHT = LossSpec(fitting.Family.BIWEIGHT, 1.5)
-NO_FIELD = np.empty((0, 5))
 
 
 def table(n, p, seed=0):
@@ -21,9 +23,11 @@ def table(n, p, seed=0):
     return values[:-1].T, values[-1], np.array([padded(column) for column in values])
 
 
-def equations(columns, freq, weights, pull):
-    sums = np.zeros((len(columns) + 2, len(columns) - 1))
-    fitting.update_equations(columns, padded(freq), padded(weights), padded(pull), sums)
+def equations(columns, freq, weights, weighted_residuals):
+    sums = GramBuffer(len(columns) - 1)
+    fitting.update_equations(
+        columns, padded(freq), padded(weights), padded(weighted_residuals), sums.values
+    )
     return sums
 
 
@@ -33,8 +37,8 @@ def test_gram_moment_and_residuals(n, p):
     X, y, columns = table(n, p)
     freq, weights = np.arange(n) % 3 + 0.5, np.sin(np.arange(n))
     sums = equations(columns, freq, weights, y)
-    assert_allclose(np.triu(sums[:p]), np.triu(X.T * (freq * weights) @ X), atol=1e-10)
-    assert_allclose(sums[p], X.T @ (freq * y), atol=1e-10)
+    assert_allclose(np.triu(sums.gram), np.triu(X.T * (freq * weights) @ X), atol=1e-10)
+    assert_allclose(sums.moment, X.T @ (freq * y), atol=1e-10)
     out = np.empty(len(columns.T))
     fitting.residuals(columns, np.arange(p, dtype=float), out)
     assert_allclose(out[:n], y - X @ np.arange(p), atol=1e-9)
@@ -47,10 +51,10 @@ def test_the_solver_skips_an_aliased_column(p, aliased):
     if aliased:
         columns[2] = columns[0] - columns[1]
     sums = equations(columns, np.ones(400), np.ones(400), y)
-    assert (fitting.solve_equations(sums) == 0) == aliased
+    assert (sums.solve() == 0) == aliased
     used = np.arange(p) != (2 if aliased else -1)
-    assert_allclose(sums[p, used], np.linalg.lstsq(X[:, used], y)[0], atol=1e-10)
-    assert not sums[p, ~used].any()
+    assert_allclose(sums.moment[used], np.linalg.lstsq(X[:, used], y)[0], atol=1e-10)
+    assert not sums.moment[~used].any()
 
 
 @given(
@@ -62,55 +66,76 @@ def test_scales(n, power, share, seed):
     sizes = np.sort(np.abs(r).repeat(counts))
     dropped = min(int(share * len(sizes)), len(sizes) - 1)
     assert fitting.largest_kept(padded(r), padded(counts), dropped, 1.0) == sizes[-1 - dropped]
-    allowance = 0.47 * np.count_nonzero(sizes)
-    if allowance:
-        scale = fitting.m_scale(BIWEIGHT, padded(r), padded(counts), allowance)
+    max_outliers = 0.47 * np.count_nonzero(sizes)
+    if max_outliers:
+        scale = fitting.m_scale(BIWEIGHT, padded(r), padded(counts), max_outliers)
         t = np.minimum(sizes, 10 * scale) / scale
-        assert textbook.chi(t, 1.5).sum() == pytest.approx(allowance, rel=1e-7)
+        assert textbook.chi(t, 1.5).sum() == pytest.approx(max_outliers, rel=1e-7)
 
 
-def screen_and_rows():
+def single_rows():
     _, y, columns = table(64, 5)
     columns[3, 1:] = 0  # Only row 0 can fix this column.
     objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 29.5)
     single = np.ascontiguousarray(columns[:, :64], np.float32)
-    return Screen(single, np.ones(64, np.float32), np.arange(64), objective), columns[:5, :64].T, y
+    return (
+        SingleRows(single, np.ones(64, np.float32), np.arange(64), objective),
+        columns[:5, :64].T,
+        y,
+    )
 
 
-def played(stages, field=NO_FIELD):
-    room = len(field) + sum(stage.draws for stage in stages)
-    coef, values = np.empty((room, 5), np.float32), np.empty(room, np.float32)
-    coef[: len(field)] = field
-    space = np.empty(screening.workspace_size(64, 5), np.float32)
-    left = screening.play(stages, len(field), coef, values, space, lambda: None)
-    return coef[:left], values[:left]
+def improved(rows, starts, steps, keep=None):
+    return candidates.improve([(rows, starts)], candidates.Steps(steps), keep or len(starts))[0]
 
 
 @pytest.mark.parametrize("count", [1, 15, 16, 17, 40])
-def test_screening_draws_exact_fits_and_scores_them(count):
-    screen, X, y = screen_and_rows()
-    coef = played([Stage(screen, count, steps=0, seed=2**64 - 9, draws=count)])[0]
+def test_candidates_start_as_exact_fits_and_are_ranked_by_scale(count):
+    rows, X, y = single_rows()
+    coef = improved(rows, range(2**64 - 9, 2**64 - 9 + count), steps=0).candidates
     residuals = np.abs(y - coef @ X.T) / (1 + np.abs(coef).sum(axis=1, keepdims=True))
     assert len(coef) == count
     assert residuals[:, 0].max() < 1e-3
     assert np.sort(residuals)[:, 4].max() < 1e-3
 
-    coef, values = played([Stage(screen, count, steps=2)], coef)
+    coef, values = improved(rows, coef, steps=2)
     assert_allclose(values, [textbook.m_scale(y - X @ beta, 1.5, 29.5) for beta in coef], 1e-4)
     assert (np.diff(values) >= 0).all()
 
 
-@pytest.mark.parametrize("size", [1, 7, 40, 50])
-def test_a_heat_keeps_the_best_of_its_draws_and_spares_the_field(size):
-    screen = screen_and_rows()[0]
-    alone = [played([Stage(screen, 1, steps=1, seed=seed, draws=1)]) for seed in range(40)]
+@pytest.mark.parametrize("task_work", [1, 1e9])
+@pytest.mark.parametrize("keep", [1, 7, 40, 50])
+def test_a_candidate_does_not_depend_on_how_the_work_is_cut(keep, task_work, monkeypatch):
+    rows = single_rows()[0]
+    alone = [improved(rows, range(seed, seed + 1), steps=3) for seed in range(40)]
     coef, values = map(np.concatenate, zip(*alone, strict=True))
-    field = np.ones((3, 5))
-    together = played([Stage(screen, size, steps=1, draws=40)], field)[0]
-    assert_array_equal(together, np.vstack([field, coef[values.argsort(kind="stable")[:size]]]))
+    monkeypatch.setattr(candidates, "_TASK_WORK", task_work)
+    together = improved(rows, range(40), steps=3, keep=keep).candidates
+    assert_array_equal(together, coef[values.argsort(kind="stable")[:keep]])
 
 
-def test_finalists_are_finite_distinct_and_near_the_best():
+@pytest.mark.parametrize("kind", ["FIXED_SCALE", "M_SCALE", "TAU_SCALE"])
+def test_a_descent_needs_only_sums_over_blocks_of_rows(kind):
+    columns, freq = table(300, 3)[2], padded(np.ones(300))
+    objective = ObjectiveSpec(fitting.Kind[kind], BIWEIGHT, LossSpec(BIWEIGHT.family, 6), 140)
+    betas, residuals = np.zeros((2, 3)), np.empty(len(freq))
+    whole, pieced = (
+        fitting.Descent(objective, beta, np.empty(3), 1, 300, 100, 1e-9, 99) for beta in betas
+    )
+    whole.run(columns, freq, residuals, GramBuffer(3).values, 9999)
+    while not pieced.finished:
+        parts = [GramBuffer(3), GramBuffer(3)]
+        for part, rows in zip(parts, [(0, 96), (96, len(freq))], strict=True):
+            fitting.sum_rows(
+                objective, pieced.request, columns, freq, betas[1], residuals, *rows, part.values
+            )
+        pieced.decide((parts[0] + parts[1]).values)
+    assert whole.finished
+    assert np.abs(betas[0]).max() > 0.01
+    assert_allclose(betas[1], betas[0], atol=1e-9)
+
+
+def test_the_candidates_to_converge_are_finite_distinct_and_near_the_best():
     betas = np.array([[0, 0], [0, 0.05], [np.nan, 9], [0, 1], [np.inf, 0], [2, 1], [5, 5]])
     values = np.array([1, 1, 1, 1.01, 1.02, 1.04, 1.06])
     assert fitting.distinct(betas, values, 1.05, 0.1, 9) == [0, 3, 5]
@@ -130,39 +155,24 @@ def test_tally_counts_past_a_byte(draws):
 
 
 @pytest.mark.parametrize(
-    ("rows", "p", "steps", "dummies"),
-    [(4000, 200, 1, False), (600, 560, 0, False), (368, 350, 1, False), (3000, 300, 0, True)],
-    ids=["gram", "elimination", "factorisation", "draws"],
-)
-def test_one_long_batch_can_be_interrupted(rows, p, steps, dummies):
-    def interrupt():
-        raise KeyboardInterrupt
-
-    columns = np.random.default_rng(0).standard_normal((p + 1, rows), np.float32)
-    if dummies:
-        columns[:p] = 1 + (np.arange(rows) % p == np.arange(p)[:, None])  # No zeros to pass over.
-    objective = ObjectiveSpec(fitting.Kind.M_SCALE, BIWEIGHT, BIWEIGHT, 10)
-    screen = Screen(columns, np.ones(rows, np.float32), np.arange(rows), objective)
-    sizes = (1, p), 1, screening.workspace_size(rows, p)
-    buffers = [np.empty(size, np.float32) for size in sizes]
-    with pytest.raises(KeyboardInterrupt):
-        screening.play([Stage(screen, 1, steps, draws=1)], 0, *buffers, interrupt)
-
-
-@pytest.mark.parametrize(
     ("module", "job"),
     [
-        ("resampling._fast", lambda fit: rs.robust_bootstrap(fit, n_resamples=50)),
-        ("prediction._fast_folds", lambda fit: rs.cross_validate(fit, folds=50, repeats=99)),
+        ("search.candidates", lambda X, y, fit: rs.fit_s(X, y, n_starts=1)),
+        ("fast_bootstrap", lambda X, y, fit: rs.robust_bootstrap(fit, n_resamples=50)),
+        ("fast_folds", lambda X, y, fit: rs.cross_validate(fit, folds=50, repeats=99)),
     ],
-    ids=["resamples", "folds"],
 )
-def test_one_long_call_of_a_resampling_kernel_can_be_interrupted(module, job, monkeypatch):
+def test_one_long_task_returns_to_python_on_the_way(module, job, monkeypatch):
+    calls = []
+
     def interrupt():
-        raise KeyboardInterrupt
+        calls.append(None)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
 
     rng = np.random.default_rng(0)
-    fit = rs.fit_m(rng.standard_normal((1500, 200)), rng.standard_normal(1500))
-    monkeypatch.setattr(f"robstat.{module}.checkpoint", interrupt)
+    X, y = rng.standard_normal((1500, 200)), rng.standard_normal(1500)
+    fit = rs.fit_m(X, y)
+    monkeypatch.setattr(import_module(f"robstat._engine.{module}"), "checkpoint", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        job(fit)
+        job(X, y, fit)

@@ -82,7 +82,10 @@ def test_every_vector_level_gives_the_baselines_results(tmp_path):
 
 
 def test_an_unknown_level_is_refused(tmp_path):
-    assert "choose from baseline" in python("", tmp_path, ROBSTAT_SIMD="sse9").communicate()[1]
+    assert (
+        f"choose from {_kernels.AVAILABLE_LEVELS[0]}"
+        in python("", tmp_path, ROBSTAT_SIMD="sse9").communicate()[1]
+    )
 
 
 @on_linux

@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
 import workloads
-from robstat._parallel.crew import Crew
-from robstat._parallel.workers import Team, tapering
+from robstat._parallel import checkpoint, parallel, run_tasks
 
 
 @pytest.fixture(autouse=True)
@@ -23,8 +22,8 @@ def no_thread_is_left():
 
 
 def large(kind):
-    """Enough rows for many chunks, and for the sample to be searched while they are filled."""
-    X, y = workloads.bad_leverage(40_000, 8)
+    """Enough rows for several blocks."""
+    X, y = workloads.bad_leverage(50_000, 20)
     options = {}
     if kind == "frame":
         X = pd.DataFrame(X).add_prefix("v")
@@ -60,7 +59,7 @@ def numbers(fit):
 def test_a_large_fit_is_the_same_on_any_number_of_threads(estimator, kind):
     X, y, options = large(kind)
     with warnings.catch_warnings(action="ignore", category=rs.FewRowsWarning):
-        serial, *threaded = (estimator(X, y, workers=k, **options) for k in (1, 2, 7))
+        serial, *threaded = (estimator(X, y, workers=k, **options) for k in (1, 3))
     for fit in threaded:
         assert_array_equal(numbers(pickle.loads(pickle.dumps(fit))), numbers(serial))
     X, y = np.asarray(X)[serial.rows], y[serial.rows]
@@ -68,8 +67,8 @@ def test_a_large_fit_is_the_same_on_any_number_of_threads(estimator, kind):
     assert_array_equal(serial.outliers, serial.rows[np.abs(y - serial.fitted) > 2.5 * serial.scale])
 
 
-@pytest.mark.parametrize(("fault", "message"), [("copy", "collinear"), ("infinity", "row 39999")])
-def test_bad_input_stops_the_helpers(fault, message):
+@pytest.mark.parametrize(("fault", "message"), [("copy", "collinear"), ("infinity", "row 49999")])
+def test_bad_input_leaves_no_thread(fault, message):
     X, y, _ = large("plain")
     if fault == "copy":
         X[:, 0] = X[:, 1]
@@ -82,85 +81,39 @@ def test_bad_input_stops_the_helpers(fault, message):
 @pytest.mark.parametrize("workers", [2, 5])
 @pytest.mark.parametrize("criterion", ["prpe", "rfpe", "bic"])
 def test_a_subset_search_is_the_same_on_any_number_of_threads(criterion, workers):
-    X, y = workloads.two_of_five()
+    X, y = workloads.bad_leverage(3000, 4)
     serial = rs.select_model(X, y, criterion=criterion, search="all")
     threaded = rs.select_model(X, y, criterion=criterion, search="all", workers=workers)
     assert threaded.models == serial.models
 
 
-@pytest.mark.parametrize("in_turns", [False, True])
-@pytest.mark.parametrize("culprit", ["caller", "helper"])
-def test_a_failure_on_either_thread_reaches_the_caller(culprit, in_turns):
-    both_at_work, caller = threading.Barrier(2, timeout=60), threading.current_thread()
-
-    def task(_):
-        both_at_work.wait()  # So a thread that keeps the baton must not hold up the other.
-        if (threading.current_thread() is caller) == (culprit == "caller"):
-            raise KeyError(culprit)
-
-    with pytest.raises(KeyError, match=culprit), Team(2) as team:
-        team.share(task, 2, in_turns)
+def thread_names(seconds):
+    with parallel(2):
+        return set(run_tasks(lambda _: threading.current_thread().name, range(9), seconds=seconds))
 
 
-def test_the_caller_does_not_wait_for_a_busy_helper():
-    begun, may_end = threading.Event(), threading.Event()
-
-    def linger(_):
-        begun.set()
-        return may_end.wait(60)
-
-    with Team(2) as team:
-        finish = team.start(linger, 2)
-        assert begun.wait(60)
-        assert team.share(lambda k: k * k, 4) == [0, 1, 4, 9]
-        may_end.set()
-        assert finish() == [True, True]
+def test_only_work_that_is_worth_it_goes_to_threads():
+    assert thread_names(1e-5) == {threading.current_thread().name}
+    assert all(name.startswith("robstat") for name in thread_names(1))
 
 
-def test_a_started_job_gives_way_to_a_later_one():
-    begun, called, both_at_work = threading.Event(), threading.Event(), threading.Barrier(2)
-    order = []
+def test_a_task_has_no_workers_of_its_own():
+    def inner_threads(_):
+        return set(run_tasks(lambda _: threading.get_ident(), range(9))) - {threading.get_ident()}
 
-    def early(k):
-        begun.set()
-        assert called.wait(60)
-        order.append(f"early {k}")
-
-    def late(_):
-        called.set()
-        both_at_work.wait(60)
-        order.append("late")
-
-    with Team(2) as team:
-        finish = team.start(early, 2)
-        assert begun.wait(60)
-        team.share(late, 2)
-        finish()
-    assert order[0] == "early 0"
-    assert order.index("late") < order.index("early 1")
+    with parallel(2):
+        assert list(run_tasks(inner_threads, range(4))) == [set()] * 4
 
 
-def test_a_started_job_that_is_abandoned_leaves_no_thread():
-    begun = threading.Event()
-    with Team(3) as team:
-        team.start(lambda _: begun.set(), 100_000)
-        assert begun.wait(60)
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("robstat")]
+def test_a_failure_reaches_the_caller_and_stops_the_other_tasks():
+    both_at_work = threading.Barrier(2, timeout=60)
 
+    def task(k):
+        if k < 2:
+            both_at_work.wait()
+        while k > 0:
+            checkpoint()
+        raise KeyError(k)
 
-@pytest.mark.parametrize(("total", "count"), [(1, 1), (1, 16), (5, 3), (17, 16), (3125, 16)])
-def test_tapering_covers_every_row_once(total, count):
-    edges = tapering(total, count)
-    assert (edges[0], edges[-1]) == (0, total)
-    assert np.diff(edges).min() > 0
-    assert np.diff(edges, 2).max(initial=0) <= 1
-
-
-def test_a_crew_that_was_never_dismissed_ends_when_it_is_dropped():
-    crew, before = Crew(3), set(threading.enumerate())
-    assert crew.start(abs, 4, in_turns=False)() == [0, 1, 2, 3]
-    helpers = set(threading.enumerate()) - before
-    assert [thread.daemon for thread in helpers] == [True] * 3
-    del crew
-    for thread in helpers:
-        thread.join(60)
+    with pytest.raises(KeyError, match="0"), parallel(2):
+        list(run_tasks(task, range(1000)))

@@ -79,8 +79,10 @@ def test_given_splits_count_the_users_rows(hole):
     expected = by_scikit_learn(ms.PredefinedSplit(complete.k), data=complete)
     masks = [(D.k != k, D.k == k) for k in range(1, 5)]
     own = list(ms.PredefinedSplit(complete.k).split())
-    for folds in (splitter, list(splitter.split()), splitter.split(), masks, own):
+    for folds in (splitter, list(splitter.split()), splitter.split(), masks):
         assert rs.cross_validate(fit, folds=folds).estimate == expected
+    with pytest.warns(rs.InputWarning, match="exactly the 59 rows"):
+        assert rs.cross_validate(fit, folds=own).estimate == expected
 
 
 @pytest.mark.parametrize(
@@ -93,6 +95,8 @@ def test_given_splits_count_the_users_rows(hole):
         ({"folds": D.k, "groups": SITES}, "no meaning"),
         ({"groups": SITES[1:]}, "59 labels"),
         ({"groups": np.ones(60)}, "two different"),
+        ({"groups": D.h}, "With 2 groups"),
+        ({"folds": [((D.k > 1)[::-1], (D.k == 1)[::-1])]}, "indexes"),
         ({"groups": "g"}, r"data\['g'\]"),
     ],
 )
@@ -146,3 +150,17 @@ def test_workers_see_the_callers_settings_and_leave_the_filters_alone():
             with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
                 rs.bootstrap(np.r_[0.0, 1], lambda x: 1 / x.sum(), rng=0, workers=workers)
     assert warnings.filters == before
+
+
+def test_a_new_series_of_labels_beside_shuffled_rows_gets_a_warning():
+    fit = rs.fit_ls("y ~ x + z", D.sample(frac=1, random_state=0))
+    with pytest.warns(rs.InputWarning, match="matched to it by index"):
+        assert rs.cross_validate(fit, folds=D.k).estimate == by_scikit_learn(
+            ms.PredefinedSplit(D.k)
+        )
+
+
+def test_a_term_that_cannot_be_relearnt_gets_a_warning():
+    fit = rs.fit_ls("y ~ g.map(y.groupby(g).mean())", D)
+    with pytest.warns(rs.ResamplingWarning, match="keeps what it learnt"):
+        rs.cross_validate(fit, folds=D.g, refit=True)

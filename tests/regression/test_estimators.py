@@ -171,3 +171,11 @@ def test_without_an_intercept_a_column_of_ones_is_one(estimator):
     X, y = rs.datasets.load_xy("telef")
     own = estimator(textbook.with_intercept(X), y, intercept=False)
     assert own.objective == pytest.approx(estimator(X, y).objective, rel=1e-7)
+
+
+def test_a_scale_that_swings_between_two_values_is_settled():
+    X, y = rs.datasets.load_xy("stackloss")
+    fit = rs.fit_m(X, y, loss="biweight")
+    assert fit.scale == pytest.approx(np.median(np.abs(fit.residuals)) / 0.6745, rel=1e-5)
+    psi = fit.loss.psi(fit.residuals / fit.scale)
+    assert_allclose(psi @ textbook.with_intercept(X), 0, atol=1e-3)

@@ -237,6 +237,9 @@ def test_scikit_learn_regressors(kind, estimator):
     for data in (sparse.csr_array(REDUNDANT), frame):
         model = kind(collinear="drop").fit(data, Y, **options)
         assert_allclose(model.predict(data, offset=OFFSET), fit.fitted)
+    assert model.score(frame, fit.fitted, offset=OFFSET) == pytest.approx(1)
+    with pytest.warns(rs.InputWarning, match="different pandas indexes"):
+        kind().fit(FRAME[["a"]], FRAME.y[::-1])
     assert model.dropped_ == ("x2", "x4")
     assert list(model.outlier_labels_) == list(frame.index[fit.outliers])
     with pytest.raises(ValueError, match="collinear"):

@@ -5,7 +5,7 @@ Factors are evaluated here, once and on the whole table, so that a missing value
 after every lag and transform has seen it.
 """
 
-from robstat._input.formula.model import Formula, ModelFrame
+from robstat._input.formula.model import Formula, ModelFrame, columns_named_by
 from robstat._input.formula.table import Table
 
-__all__ = ["Formula", "ModelFrame", "Table"]
+__all__ = ["Formula", "ModelFrame", "Table", "columns_named_by"]

@@ -14,7 +14,7 @@ from formulaic.parser.types import Factor, Term
 from robstat._input.formula.parsing import ParsedTerm
 from robstat._input.formula.syntax import Syntax
 from robstat._input.formula.values import Values
-from robstat._util.types import Floats, Indices
+from robstat._util import Floats, Indices
 
 # A term is coded by blocks of columns. A block multiplies some factors, each of them reduced to its
 # contrasts or not.

@@ -17,14 +17,19 @@ from formulaic.transforms import TRANSFORMS, basis_spline
 
 from robstat._input.containers import finite_rows
 from robstat._input.formula.namespace import Namespace
-from robstat._input.formula.syntax import READ_COLUMN, SCOPES, Syntax, called_name, columns_in
+from robstat._input.formula.syntax import (
+    READ_COLUMN,
+    SCOPES,
+    Syntax,
+    called_name,
+    columns_in,
+    columns_with_missing_handled,
+)
 from robstat._input.formula.table import Column, as_series
-from robstat._util.types import Flags
+from robstat._util import Flags
 
 # What an expression learnt from the training rows, by the number of the call that learnt it.
 State = dict[int, Any]
-
-_TESTS_FOR_MISSING = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite"}
 
 
 class Categorized(NamedTuple):
@@ -41,7 +46,7 @@ class _Summary(NamedTuple):
 
 
 def _categorized(data: Any, contrasts: Any = None, **options: Any) -> Categorized:
-    return Categorized(data, contrasts, **options)
+    return Categorized(data.values if isinstance(data, Categorized) else data, contrasts, **options)
 
 
 _TRANSFORMS = TRANSFORMS | {"C": _categorized, "offset": lambda values: values}
@@ -50,7 +55,8 @@ _TRANSFORMS = TRANSFORMS | {"C": _categorized, "offset": lambda values: values}
 class _Hooks(ast.NodeTransformer):
     """Routes the calls, comparisons and products that involve a column through an `_Evaluation`."""
 
-    def __init__(self) -> None:
+    def __init__(self, handled: set[str]) -> None:
+        self.handled = handled
         self.count = 0
         self.in_labels = False
 
@@ -80,6 +86,8 @@ class _Hooks(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
+        if self.handled.issuperset(columns_in(node)):
+            return node
         node.left = self._hook("compared", node.left)
         node.comparators = [self._hook("compared", other) for other in node.comparators]
         return node
@@ -93,7 +101,7 @@ class _Hooks(ast.NodeTransformer):
 
 @lru_cache(maxsize=256)
 def _compiled(tree: ast.expr) -> CodeType:
-    hooked = ast.Expression(_Hooks().visit(deepcopy(tree)))
+    hooked = ast.Expression(_Hooks(columns_with_missing_handled(tree)).visit(deepcopy(tree)))
     return compile(ast.fix_missing_locations(hooked), "<formula>", "eval")
 
 
@@ -102,7 +110,8 @@ class _Evaluation:
     """One run of an expression over some rows."""
 
     columns: Mapping[str, Column]
-    n_rows: int
+    index: Any
+    handled: set[str]  # The columns whose missing values the expression deals with.
     namespace: Namespace
     state: State
     learning: bool
@@ -110,17 +119,22 @@ class _Evaluation:
     unknown: Flags = field(init=False)  # The rows where a missing value was compared.
 
     def __post_init__(self) -> None:
-        self.unknown = np.zeros(self.n_rows, bool)
+        self.unknown = np.zeros(len(self.index), bool)
 
     def column(self, name: str, exact: bool) -> Any:
-        return as_series(self.columns[name], name, exact)
+        series = as_series(self.columns[name], name, self.index, exact)
+        return (
+            self.compared(series)
+            if series.dtype.kind == "b" and name not in self.handled
+            else series
+        )
 
     def function(self, name: str) -> Any:
         own = self.namespace.get(name)
         return own if callable(own) else ChainMap(_TRANSFORMS, vars(builtins))[name]
 
     def _is_by_row(self, value: Any) -> bool:
-        return getattr(value, "shape", ())[:1] == (self.n_rows,)
+        return getattr(value, "shape", ())[:1] == (len(self.index),)
 
     def remember(self, key: int, evaluate: Callable[[], Any]) -> Any:
         """A summary such as ``x.mean()`` keeps the value that it had in training."""
@@ -136,6 +150,9 @@ class _Evaluation:
         """NumPy says that NaN > 3 is false, but the answer is missing."""
         if self._is_by_row(value) and value.ndim == 1:
             self.unknown |= np.asarray(pd.isna(value))
+            if value.dtype.kind in "biu" and hasattr(value.dtype, "numpy_dtype"):
+                plain = value.dtype.numpy_dtype  # NumPy's functions refuse pandas' NA.
+                return value.fillna(plain.type(0)).astype(plain)
         return value
 
     def widened(self, value: Any) -> Any:
@@ -146,19 +163,19 @@ class _Evaluation:
     def call(self, key: int, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
         if getattr(function, "__is_stateful_transform__", False):
             return self._transform(key, function, *arguments, **keywords)
-        value, name = function(*arguments, **keywords), getattr(function, "__name__", "")
-        is_test = self._is_by_row(value) and getattr(value, "dtype", None) == np.bool_
-        if (is_test and name not in _TESTS_FOR_MISSING) or name == "astype":
-            for operand in (getattr(function, "__self__", None), *arguments):
-                self.compared(operand)
-        return value
+        return function(*arguments, **keywords)
 
-    def _transform(self, key: int, function: Any, data: Any, /, *rest: Any, **keywords: Any) -> Any:
+    def _transform(self, key: int, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
         """One NaN would spoil all of ``scale(x)``, so formulaic's transforms never see one."""
         keywords["_state"] = self.state.setdefault(key, {})
         if self.extrapolate and function is basis_spline:
             keywords.setdefault("extrapolation", "extend")
-        if not function.__module__.startswith("formulaic") or isinstance(data, dict):
+        data, *rest = arguments or [keywords.pop("x" if "x" in keywords else "data")]
+        if (
+            not function.__module__.startswith("formulaic")
+            or isinstance(data, dict)
+            or not len(data)
+        ):
             return function(data, *rest, **keywords)
         values = np.asarray(data, np.float64)
         finite = finite_rows(values)
@@ -189,13 +206,21 @@ def evaluate(
     syntax: Syntax,
     namespace: Namespace,
     columns: Mapping[str, Column],
-    n_rows: int,
+    index: Any,
     state: State | None = None,
     extrapolate: bool = False,
 ) -> tuple[Any, Flags, State]:
     """The value, the rows where it is unknown, and the state: as given, or else newly learnt."""
     assert syntax.tree is not None
-    run = _Evaluation(columns, n_rows, namespace, deepcopy(state or {}), state is None, extrapolate)
+    run = _Evaluation(
+        columns,
+        index,
+        columns_with_missing_handled(syntax.tree),
+        namespace,
+        deepcopy(state or {}),
+        state is None,
+        extrapolate,
+    )
     scope = _TRANSFORMS | namespace | {READ_COLUMN: run.column, "__run__": run}
     try:
         with np.errstate(all="ignore"):  # What comes out NaN or infinite is reported by row.
@@ -206,5 +231,4 @@ def evaluate(
             f"The term {syntax.name!r} could not be evaluated. {type(error).__name__}: {error}"
             + " In Python a power is written **, not ^." * xor
         ) from error
-    handles_missing = any(called_name(node) in _TESTS_FOR_MISSING for node in ast.walk(syntax.tree))
-    return value, run.unknown & (not handles_missing), run.state
+    return value, run.unknown, run.state

@@ -1,37 +1,46 @@
 """A factor of a formula once it has met the training table."""
 
+import ast
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robstat._input.containers import missing_error, row_name
-from robstat._input.formula import values as factor_values
 from robstat._input.formula.expression import State, evaluate
+from robstat._input.formula.missing import hidden_gaps
 from robstat._input.formula.namespace import Namespace, capture
-from robstat._input.formula.syntax import Syntax, called_name, columns_in, free_names
-from robstat._input.formula.table import (
-    Column,
-    Table,
-    as_numbers,
-    conform,
-    factorize,
+from robstat._input.formula.syntax import (
+    SCOPES,
+    Syntax,
+    called_name,
+    columns_in,
+    columns_with_missing_handled,
+    free_names,
 )
-from robstat._input.formula.values import Categories, Numbers, Values
+from robstat._input.formula.table import Column, Table, as_numbers, conform, factorize
+from robstat._input.formula.values import Categories, Numbers, Values, of_column, of_result
 from robstat._input.hints import folded
-from robstat._util.alerts import warn
-from robstat._util.lazy import cached_property
-from robstat._util.options import listing
-from robstat._util.types import Flags, Indices
-from robstat.exceptions import InputWarning
+from robstat._util import Flags, Indices, cached_property, listing, warn
+from robstat.exceptions import InputWarning, ResamplingWarning
 
 _NUMERIC_TEXT = re.compile(r"\s*[-+−(]?[$€£]?[\d.,'’\s]*\d[\d.,]*([eE][-+]?\d+)?\s*[%$€£)]?\s*")
 
 _PROBED_ROWS = 500
+_PROBED_ALONE = 6
+
+
+def _lacks_input(inputs: Mapping[str, Column], n_rows: int) -> Flags:
+    lacking = np.zeros(n_rows, bool)
+    for column in inputs.values():
+        lacking |= pd.isna(column)
+    return lacking
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +50,7 @@ class Factor:
     syntax: Syntax
     inputs: dict[str, Column]  # The training columns that it reads.
     values: Values
+    index: Any = None
     namespace: Namespace = field(default_factory=Namespace)
     state: State = field(default_factory=dict)
 
@@ -49,28 +59,64 @@ class Factor:
         """Evaluate it on the whole table."""
         inputs = {name: columns[name] for name in columns_in(syntax)}
         if syntax.tree is None:
-            return cls(syntax, inputs, factor_values.of_column(syntax.name, inputs[syntax.name]))
-        namespace = capture(free_names(syntax.tree), table)
-        result, unknown, state = evaluate(syntax, namespace, inputs, table.n_rows)
-        values = factor_values.of_result(syntax.name, result, unknown)
-        return cls(syntax, inputs, values, namespace, state)
+            return cls(syntax, inputs, of_column(syntax.name, inputs[syntax.name]))
+        namespace, index = capture(free_names(syntax.tree), table), table.rows
+        result, unknown, state = evaluate(syntax, namespace, inputs, index)
+        factor = cls(
+            syntax,
+            inputs,
+            of_result(syntax.name, result, index).without(unknown),
+            index,
+            namespace,
+            state,
+        )
+        return replace(factor, values=factor._without_hidden_gaps(factor.values, inputs, index))
 
     @property
     def is_offset(self) -> bool:
         """Whether it is a call of ``offset``."""
-        own = callable(self.namespace.get("offset"))
-        return called_name(self.syntax.tree) == "offset" and not own
+        return called_name(self.syntax.tree) == "offset" and not callable(
+            self.namespace.get("offset")
+        )
 
     def _evaluate(
-        self, inputs: Mapping[str, Column], n_rows: int, state: State, extrapolate: bool = False
+        self, inputs: Mapping[str, Column], index: Any, state: State, extrapolate: bool = False
     ) -> Values:
         result, unknown, _ = evaluate(
-            self.syntax, self.namespace, inputs, n_rows, state, extrapolate
+            self.syntax, self.namespace, inputs, index, state, extrapolate
         )
-        return factor_values.of_result(self.syntax.name, result, unknown)
+        return of_result(self.syntax.name, result, index).without(unknown)
 
-    def _take(self, rows: Indices) -> dict[str, Column]:
-        return {name: column[rows] for name, column in self.inputs.items()}
+    def _take(self, rows: Indices) -> tuple[dict[str, Column], Any]:
+        return {name: column[rows] for name, column in self.inputs.items()}, self.index[rows]
+
+    def _without_hidden_gaps(
+        self, values: Values, inputs: Mapping[str, Column], index: Any
+    ) -> Values:
+        """A missing input makes the value missing, unless the caller's code may mean to fill it."""
+        tree = self.syntax.tree
+        assert tree is not None
+        if not (_lacks_input(inputs, len(index)) & ~values.missing).any():
+            return values
+        has_own_code = any(map(callable, self.namespace.values())) or any(
+            isinstance(node, SCOPES) for node in ast.walk(tree)
+        )
+        handled, trial = (
+            columns_with_missing_handled(tree),
+            partial(self._evaluate, index=index, state=self.state),
+        )
+        for name in [name for name in inputs if name not in handled]:
+            hidden = hidden_gaps(values, inputs, name, self.inputs[name], trial)
+            if hidden.any() and has_own_code:
+                message = (
+                    f"The term {self.syntax.name!r} has a value where {name!r} is missing, as in "
+                    f"{row_name(int(np.argmax(hidden)), index)}. If that is not meant, drop those "
+                    "rows first."
+                )
+                warn(InputWarning(message))
+            elif hidden.any():
+                values = values.without(hidden)
+        return values
 
     @cached_property
     def uses_other_rows(self) -> bool:
@@ -81,24 +127,16 @@ class Factor:
         if self.syntax.is_column:
             return False
         present = np.flatnonzero(~self.values.missing)
-        filled = present[self._lacks_input(self.inputs, len(self.values.missing))[present]]
+        filled = present[_lacks_input(self.inputs, len(self.index))[present]]
         scattered = present[:: -max(2, len(present) // _PROBED_ROWS)]
-        for rows in (scattered, present[:1], filled[:1]):
-            try:
-                if len(rows) and not self.values.agrees(
-                    self._evaluate(self._take(rows), len(rows), self.state), rows
-                ):
-                    return True
-            except ValueError:
-                return True
-        return False
-
-    @staticmethod
-    def _lacks_input(inputs: Mapping[str, Column], n_rows: int) -> Flags:
-        lacking = np.zeros(n_rows, bool)
-        for column in inputs.values():
-            lacking |= pd.isna(column)
-        return lacking
+        alone = np.unique([*present[:_PROBED_ALONE], *present[-1:], *filled[:1]]).astype(np.intp)
+        try:
+            return len(present) > 0 and not all(
+                self.values.agrees(self._evaluate(*self._take(rows), self.state), rows).all()
+                for rows in (scattered, *alone[:, None])
+            )
+        except ValueError:
+            return True
 
     def missing_error(self, row: int, table: Table, inputs: Mapping[str, Column]) -> ValueError:
         """The refusal of a missing value, which names the column if that is where it began."""
@@ -109,14 +147,13 @@ class Factor:
     def on_new_rows(self, table: Table, columns: Mapping[str, Column]) -> Values:
         """The values for another table, coded as those of the training table are."""
         name, argument = self.syntax.name, table.argument
+        inputs = {key: columns[key] for key in self.inputs}
         if self.syntax.is_column and isinstance(self.values, Categories):
-            new: Values = Categories(name, *factorize(columns[name]))
+            new: Values = Categories(name, *factorize(inputs[name]))
         elif self.syntax.is_column:
-            new = Numbers(name, as_numbers(columns[name], f"Column {name!r}")[:, None], (name,))
+            new = Numbers(name, as_numbers(inputs[name], f"Column {name!r}")[:, None], (name,))
         else:
-            inputs = {
-                k: conform(columns[k], own, f"Column {k!r}") for k, own in self.inputs.items()
-            }
+            inputs = {k: conform(inputs[k], own, f"Column {k!r}") for k, own in self.inputs.items()}
             if self.uses_other_rows and not self._is_training(inputs):
                 message = (
                     f"The term {name!r} depends on other rows, and is computed from those of "
@@ -124,12 +161,12 @@ class Factor:
                     "center(), scale() or fixed break points, or compute the column beforehand."
                 )
                 warn(InputWarning(message))
-            new = self._evaluate(inputs, table.n_rows, self.state)
+            new = self._without_hidden_gaps(
+                self._evaluate(inputs, table.rows, self.state), inputs, table.rows
+            )
         missing = new.missing
         if missing.any() and self.uses_other_rows:  # The first rows have no lag, for one.
-            missing = missing & self._lacks_input(
-                {k: columns[k] for k in self.inputs}, table.n_rows
-            )
+            missing = missing & _lacks_input(inputs, table.n_rows)
         if missing.any():
             raise self.missing_error(int(np.argmax(missing)), table, columns)
         return self.values.matched(new, argument)
@@ -141,15 +178,18 @@ class Factor:
         )
 
     def relearned(self, training: Indices, used: Indices) -> "Factor":
-        """The factor with its means, knots and the like taken from some rows alone.
-
-        It stays as it is where that would leave one of the ``used`` rows without a value.
-        """
+        """The factor with its means, knots and the like taken from some rows alone."""
         if not self.state:
             return self
-        state = evaluate(self.syntax, self.namespace, self._take(training), len(training))[2]
-        values = self._evaluate(self.inputs, len(self.values.missing), state, extrapolate=True)
+        state = evaluate(self.syntax, self.namespace, *self._take(training))[2]
+        values = self._evaluate(self.inputs, self.index, state, extrapolate=True)
         if values.missing[used].any():
+            message = (
+                f"Learnt from a training set alone, the term {self.syntax.name!r} has no value for "
+                "some other rows. It keeps what it learnt from all rows, so the error may be "
+                "too low."
+            )
+            warn(ResamplingWarning(message))
             return self
         return replace(self, values=values.fitted_to(used), state=state)
 

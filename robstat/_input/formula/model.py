@@ -1,5 +1,6 @@
 """A formula applied to a table: its response, offset and columns, for any rows or any terms."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -7,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from robstat._input.containers import Names, check_distinct, find_missing
+from robstat._input.containers import Names, find_missing
 from robstat._input.formula import coding
 from robstat._input.formula.factors import Factor
 from robstat._input.formula.parsing import ParsedTerm, parse
@@ -15,10 +16,7 @@ from robstat._input.formula.syntax import Syntax, columns_in
 from robstat._input.formula.table import Table, as_numbers
 from robstat._input.formula.values import Categories, Numbers, Values
 from robstat._input.terms import Term
-from robstat._util.alerts import warn
-from robstat._util.lazy import cached_property
-from robstat._util.options import MEMORY_LIMIT, listing
-from robstat._util.types import Flags, Floats, Indices
+from robstat._util import MEMORY_LIMIT, Flags, Floats, Indices, cached_property, listing, warn
 from robstat.exceptions import InputWarning
 
 
@@ -175,7 +173,7 @@ class ModelFrame:
         """
         parsed = parse(text, table.names)
         wanted = dict.fromkeys(f for term in (parsed.response, *parsed.terms) for f in term.factors)
-        columns = table.read(list(dict.fromkeys(name for f in wanted for name in columns_in(f))))
+        columns = table.read(columns_named_by(text, table.names))
         for syntax in parsed.response.factors:
             if syntax.is_column:  # Text is refused here, before it becomes a factor.
                 as_numbers(columns[syntax.name], f"The response {syntax.name!r}")
@@ -206,11 +204,18 @@ class ModelFrame:
             terms, intercept and parsed.intercept, fitted, tuple(t.factors[0] for t in offsets)
         )
         if used.any():
-            check_distinct(formula.names, "The model")
+            _check_columns(formula)
             _warn(
                 formula, parsed.warnings, {k: v for k, v in options.items() if k in parsed.from_dot}
             )
         return cls(formula, parsed.response.name, y, used)
+
+
+def columns_named_by(text: str, names: Names) -> list[str]:
+    """The columns that a formula reads from a table with these names."""
+    parsed = parse(text, names)
+    factors = (factor for term in (parsed.response, *parsed.terms) for factor in term.factors)
+    return list(dict.fromkeys(name for factor in factors for name in columns_in(factor)))
 
 
 def _one_column(term: ParsedTerm, factors: Mapping[Syntax, Factor], role: str) -> Floats:
@@ -221,6 +226,18 @@ def _one_column(term: ParsedTerm, factors: Mapping[Syntax, Factor], role: str) -
             raise ValueError(f"The {role} {term.name!r} must be one column of numbers.")
         columns.append(values.matrix[:, 0])
     return np.asarray(prod(columns) * term.multiplier)
+
+
+def _check_columns(formula: Formula) -> None:
+    for factor in formula.factors.values():
+        if isinstance(factor.values, Categories):
+            factor.values.check_contrasts()
+    if len(set(formula.names)) < len(formula.names):
+        name = Counter(formula.names).most_common(1)[0][0]
+        raise ValueError(
+            f"The model has more than one column named {name!r}. Rename the column of that name, "
+            "or give the factor's levels one type, if it mixes numbers and text."
+        )
 
 
 def _warn(formula: Formula, of_text: Sequence[str], swept_in: Mapping[str, str]) -> None:

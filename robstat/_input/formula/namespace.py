@@ -18,10 +18,12 @@ from formulaic.transforms import TRANSFORMS
 from robstat._input.formula.syntax import FreeNames
 from robstat._input.formula.table import Table
 from robstat._input.hints import absent_column
-from robstat._util.alerts import depth_of_caller
-from robstat._util.extras import require
+from robstat._util import depth_of_caller, require
 
 BUILT_IN = frozenset({*TRANSFORMS, "offset"})
+
+# Their functions, such as scikit-learn's ``scale``, would forget the training rows in prediction.
+_LIBRARIES = ("formulaic", "numpy", "patsy", "scipy", "sklearn", "statsmodels")
 
 
 class Namespace(dict[str, Any]):
@@ -60,7 +62,8 @@ def _hides_built_in(name: str, value: Any, names: FreeNames) -> bool:
     if name in names.values:
         return True
     if name in BUILT_IN:
-        return isinstance(value, FunctionType) and "formulaic." not in str(value.__module__)
+        library = str(getattr(value, "__module__", "")).partition(".")[0]
+        return isinstance(value, FunctionType) and library not in _LIBRARIES
     return callable(value)
 
 

@@ -11,6 +11,25 @@ from formulaic.transforms import TRANSFORMS
 # In a rewritten tree, columns are read through this function.
 READ_COLUMN = "__column__"
 
+_ON_BITS = ast.BitAnd, ast.BitOr, ast.RShift
+_FOR_MISSING = {
+    "isna",
+    "isnull",
+    "notna",
+    "notnull",
+    "isnan",
+    "isfinite",
+    "fillna",
+    "ffill",
+    "bfill",
+    "interpolate",
+    "combine_first",
+    "fmin",
+    "fmax",
+    "transform",
+}
+_KEYWORDS_FOR_MISSING = {"fill_value", "na", "dummy_na", "min_periods"}
+
 SCOPES = ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp
 
 
@@ -63,7 +82,7 @@ class _ColumnReads(ast.NodeTransformer):
     """Turns each name that stands for a column into ``__column__(name, exact)``.
 
     A name that is called is never a column, so that ``C(C)`` and ``log(log)`` work. Integers are
-    read ``exact`` where they serve as labels.
+    read ``exact`` where they serve as labels, indices or bits, and no arithmetic can overflow.
     """
 
     def __init__(self, quoted: Mapping[str, str], columns: Collection[str]) -> None:
@@ -93,6 +112,20 @@ class _ColumnReads(ast.NodeTransformer):
         is_column = node.id in self.columns and node.id not in self.bound
         return self._read(self.columns[node.id]) if is_column else node
 
+    def _visit_operand(self, node: ast.expr) -> Any:
+        return self._visit_labels(node) if isinstance(node, ast.Name) else self.visit(node)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        left, *others = map(self._visit_operand, [node.left, *node.comparators])
+        return ast.Compare(left, node.ops, others)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        visit = self._visit_operand if isinstance(node.op, _ON_BITS) else self.visit
+        return ast.BinOp(visit(node.left), node.op, visit(node.right))
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        return ast.Subscript(self.visit(node.value), self._visit_labels(node.slice), node.ctx)
+
     def visit_Attribute(self, node: ast.Attribute) -> Any:
         if (name := _dotted(node)) in self.columns:
             return self._read(self.columns[name])
@@ -103,7 +136,7 @@ class _ColumnReads(ast.NodeTransformer):
         if isinstance(owner, ast.Name) and owner.id in ("np", "contr"):
             if hasattr(TRANSFORMS[owner.id], node.attr):
                 return node
-        elif isinstance(owner, ast.Name) and node.attr in ("map", "isin"):
+        elif isinstance(owner, ast.Name) and node.attr in ("astype", "isin", "map"):
             return ast.Attribute(self._visit_labels(owner), node.attr, node.ctx)
         return ast.Attribute(self.visit(owner), node.attr, node.ctx)
 
@@ -155,3 +188,22 @@ def free_names(tree: ast.expr) -> FreeNames:
         if isinstance(node, ast.Name) and node.id not in bound:
             (names.called if node in functions else names.values).add(node.id)
     return names
+
+
+def _deals_with_missing(call: ast.Call) -> bool:
+    name = called_name(call) or ""
+    names_nan = any(
+        getattr(node, "attr", "") == "nan" for arg in call.args for node in ast.walk(arg)
+    )
+    return (
+        name in _FOR_MISSING
+        or name.startswith("nan")
+        or (name in ("replace", "map") and names_nan)
+        or any(keyword.arg in _KEYWORDS_FOR_MISSING for keyword in call.keywords)
+    )
+
+
+def columns_with_missing_handled(tree: ast.expr) -> set[str]:
+    """The columns whose missing values the expression tests or fills on purpose."""
+    calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
+    return {name for call in calls if _deals_with_missing(call) for name in columns_in(call)}

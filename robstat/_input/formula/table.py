@@ -1,7 +1,7 @@
 """Named columns from any container, each reduced to one of a few plain types."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -9,33 +9,51 @@ import numpy as np
 import pandas as pd
 
 from robstat._input import containers
+from robstat._input.containers import Names
 from robstat._input.hints import absent_column
-from robstat._util.extras import is_instance
-from robstat._util.types import Data, Indices
+from robstat._util import Data, Indices, is_instance
 
 # A NumPy or pandas array of floats, integers, booleans, dates, categories, or text and the like.
 Column: TypeAlias = Any
 
-_NUMERIC_OBJECTS = ("floating", "mixed-integer-float", "decimal", "boolean", "empty")
+_NUMERIC_OBJECTS = ("floating", "mixed-integer-float", "decimal", "empty")
 
 
 class Table:
     """The user's table. A column is looked at only if it is asked for."""
 
-    def __init__(self, data: Data, argument: str) -> None:
-        self.argument = argument
-        if isinstance(data, Mapping) and any(map(containers.is_pandas, data.values())):
-            data = _aligned(data, argument)
-        self.index = self.indexed = None
-        if isinstance(data, pd.DataFrame):
+    def __init__(
+        self, data: Data, argument: str, wanted: Callable[[Names], Collection[str]]
+    ) -> None:
+        """``wanted`` picks the columns to be read from all the names. Only those must line up."""
+        self.argument, self.index = argument, None
+        self.indexed: Any = None  # The pandas frame, if there is one.
+        is_frame = isinstance(data, pd.DataFrame)
+        pairs = (
+            [(str(label), label) for label in data.columns.tolist()]
+            if is_frame
+            else _pairs(data, argument)
+        )
+        self.names: Names = tuple([name for name, _ in pairs])
+        self._sources = dict(pairs)
+        if not is_frame:
+            chosen = set(wanted(self.names))
+            columns = {name: column for name, column in pairs if name in chosen} or self._sources
+            if any(isinstance(column, pd.Series | Mapping) for column in columns.values()):
+                data, is_frame = _aligned(columns, argument), True
+                self._sources = {name: name for name in self.names}
+            else:
+                lengths = [_length(column) for column in columns.values()]
+                self.n_rows = max(
+                    (1 if length is None else length for length in lengths), default=0
+                )
+        if is_frame:
             self.index, self.indexed, self.n_rows = data.index, data, len(data)
-            pairs: Any = [(str(label), label) for label in data.columns.tolist()]
-        else:
-            pairs = _pairs(data, argument)
-            self.n_rows = max((_length(column) or 0 for _, column in pairs), default=0)
-            self.n_rows = self.n_rows or int(any(_length(column) is None for _, column in pairs))
-        self.names: tuple[str, ...] = tuple([name for name, _ in pairs])
-        self._data, self._sources = data, dict(pairs)
+
+    @property
+    def rows(self) -> Any:
+        """The index that expressions see."""
+        return pd.RangeIndex(self.n_rows) if self.index is None else self.index
 
     def read(self, names: Sequence[str]) -> dict[str, Column]:
         """Private copies of some columns."""
@@ -58,7 +76,7 @@ class Table:
     def _read(self, name: str) -> Column:
         source = self._sources[name]
         if self.index is not None:
-            return as_column(self._data[source])
+            return as_column(self.indexed[source])
         column = as_column([source] * self.n_rows if _length(source) is None else source)
         containers.check_paired({self.argument: self.n_rows, f"column {name!r}": len(column)}, {})
         return column
@@ -70,8 +88,11 @@ def _length(column: Data) -> int | None:
 
 
 def _aligned(data: Mapping[Any, Data], argument: str) -> pd.DataFrame:
+    columns = {name: pd.Series(c) if isinstance(c, Mapping) else c for name, c in data.items()}
+    if any(_length(column) and not isinstance(column, pd.Series) for column in columns.values()):
+        containers.index_of(columns, argument)  # Else the rows of an array have no known order.
     try:
-        return pd.DataFrame(dict(data))
+        return pd.DataFrame(columns)
     except ValueError as error:
         raise ValueError(
             f"The columns of {argument} cannot be aligned by their index: {error}. Give them the "
@@ -80,8 +101,6 @@ def _aligned(data: Mapping[Any, Data], argument: str) -> pd.DataFrame:
 
 
 def _pairs(data: Data, argument: str) -> list[tuple[str, Data]]:
-    if is_instance(data, "pyarrow", "Table"):
-        return list(zip(data.column_names, data.columns, strict=True))
     pairs = containers.column_pairs(data)
     if pairs is None:
         raise TypeError(
@@ -103,7 +122,7 @@ def as_column(data: Data) -> Column:
         entries = data.tolist() if isinstance(data, np.ndarray) else list(data)
         data = np.fromiter(entries, object, len(entries))
     if isinstance(data.dtype, pd.ArrowDtype) and data.dtype.kind not in "iuf":
-        data = pd.array(data, copy=False).__arrow_array__().to_pandas()
+        data = pd.array(data, copy=False).__arrow_array__().to_pandas(date_as_object=False)
     dtype = data.dtype
     if dtype.kind == "f":
         return np.array(data if isinstance(dtype, np.dtype) else _with_nan(data), np.float64)
@@ -112,7 +131,7 @@ def as_column(data: Data) -> Column:
     if dtype.kind in "iub" and not pd.isna(data).any():
         return _from_numpy(data.to_numpy(getattr(dtype, "numpy_dtype", None)))
     if dtype.kind == "b":
-        return _with_nan(data)
+        return pd.array(data, "boolean", copy=True)
     return data.array.copy() if isinstance(data, pd.Series | pd.Index) else data.copy()
 
 
@@ -124,8 +143,11 @@ def _from_polars(series: Data) -> Data:
     levels: Any = getattr(series.dtype, "categories", None)
     if is_instance(levels, "polars", "Series"):
         return pd.Categorical(series.to_list(), levels.to_list())
-    plain = series.dtype.is_float() or not series.null_count()
-    return series.to_numpy() if plain and not series.dtype.is_temporal() else series.to_list()
+    # NumPy has no missing integers or booleans, and no time zones.
+    holed = series.null_count() and not (series.dtype.is_float() or series.dtype.is_temporal())
+    return (
+        series.to_list() if holed or getattr(series.dtype, "time_zone", None) else series.to_numpy()
+    )
 
 
 def _from_numpy(values: np.ndarray[Any, Any]) -> Column:
@@ -140,9 +162,7 @@ def _from_numpy(values: np.ndarray[Any, Any]) -> Column:
     if content == "string":
         return values.copy()
     present = ~pd.isna(values)
-    if content == "boolean" and present.all():
-        return values.astype(bool)
-    if content in ("integer", "integer-na", "datetime", "timedelta"):
+    if content in ("boolean", "integer", "integer-na", "datetime", "timedelta"):
         typed: Column = pd.array(np.where(present, values, None).tolist())  # type: ignore[call-overload]
         if typed.dtype.kind != "O":
             return as_column(typed)
@@ -228,7 +248,9 @@ def conform(column: Column, training: Column, label: str) -> Column:
         return whole if training.dtype.kind != "f" and (whole == numbers).all() else numbers
     if training.dtype.kind in "mM":
         parse: Any = pd.to_datetime if training.dtype.kind == "M" else pd.to_timedelta
-        return column if is_numeric(column) else parse(column.astype(object)).array
+        times = column if is_numeric(column) else parse(column.astype(object)).array
+        zone = getattr(training, "tz", None)
+        return times.tz_convert(zone) if zone and getattr(times, "tz", None) else times
     (codes, levels), known = factorize(column), factorize(training)[1]
     found = match_levels(levels, known)
     levels = [known[k] if k >= 0 else level for k, level in zip(found, levels, strict=True)]
@@ -239,11 +261,11 @@ def conform(column: Column, training: Column, label: str) -> Column:
     return pd.Categorical(values, [*known, *unseen], ordered=training.ordered)
 
 
-def as_series(column: Column, name: str, exact: bool) -> "pd.Series[Any]":
+def as_series(column: Column, name: str, index: Any, exact: bool) -> "pd.Series[Any]":
     """What an expression sees. Integers become floats, which cannot overflow, unless ``exact``."""
     if column.dtype.kind in "iu" and not exact:
         column = as_numbers(column, name)
     elif isinstance(column.dtype, pd.StringDtype):
         column = column.to_numpy(object, na_value=np.nan)
-    series: pd.Series[Any] = pd.Series(column, dtype=column.dtype, name=name, copy=True)
+    series: pd.Series[Any] = pd.Series(column, index, dtype=column.dtype, name=name, copy=True)
     return series

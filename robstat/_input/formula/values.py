@@ -21,8 +21,7 @@ from robstat._input.formula.table import (
     match_levels,
 )
 from robstat._input.hints import folded
-from robstat._util.options import listing
-from robstat._util.types import Flags, Floats, Indices
+from robstat._util import Flags, Floats, Indices, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +67,17 @@ class Numbers:
             )
         return new
 
-    def agrees(self, other: "Values", rows: Indices) -> bool:
-        """Whether ``other`` holds the values of these rows."""
+    def agrees(self, other: "Values", rows: Indices) -> Flags:
+        """For each of these rows, whether ``other`` holds its value."""
         if not isinstance(other, Numbers) or other.names != self.names:
-            return False
+            return np.zeros(len(rows), bool)
         own = self.matrix[rows]
         size = np.abs(own[np.isfinite(own)]).max(initial=0)
-        return np.allclose(other.matrix, own, rtol=0, atol=1e-9 * size, equal_nan=True)
+        return np.asarray(np.isclose(other.matrix, own, 0, 1e-9 * size, equal_nan=True).all(axis=1))
+
+    def without(self, rows: Flags) -> "Numbers":
+        """The same values, but missing in these rows."""
+        return replace(self, matrix=np.where(rows[:, None], np.nan, self.matrix))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +144,27 @@ class Categories:
             )
         return replace(self, codes=new._recoded(found))
 
-    def agrees(self, other: "Values", rows: Indices) -> bool:
-        """Whether ``other`` holds the levels of these rows, where these have one."""
+    def agrees(self, other: "Values", rows: Indices) -> Flags:
+        """For each of these rows, whether ``other`` holds its level, if it has one."""
         if not isinstance(other, Categories):
-            return False
+            return np.zeros(len(rows), bool)
         codes, own = other._recoded(match_levels(other.levels, self.levels)), self.codes[rows]
-        return bool((codes == own)[own >= 0].all())
+        return np.asarray((codes == own) | (own < 0))
+
+    def without(self, rows: Flags) -> "Categories":
+        """The same levels, but none in these rows."""
+        return replace(self, codes=np.where(rows, -1, self.codes))
+
+    def check_contrasts(self) -> None:
+        """Require that they suit the levels."""
+        try:
+            if self.contrasts is not None and len(self.levels) > 1:
+                self.contrasts.get_coding_matrix(self.levels)
+        except (ValueError, TypeError) as error:
+            raise ValueError(
+                f"The contrasts of {self.name!r} do not suit its levels in the rows used, which "
+                f"are {listing(self.levels)}. {error}"
+            ) from None
 
 
 Values: TypeAlias = Numbers | Categories
@@ -158,28 +176,22 @@ def of_column(name: str, column: Column) -> Values:
         return Numbers(name, as_numbers(column, f"Column {name!r}")[:, None], (name,))
     if is_temporal(column):
         raise date_error(f"Column {name!r}", "date" if column.dtype == object else column.dtype)
-    return Categories(name, *factorize(column))
+    try:
+        return Categories(name, *factorize(column))
+    except (TypeError, NotImplementedError):
+        raise ValueError(f"Column {name!r} must hold numbers or labels, not lists.") from None
 
 
-def of_result(name: str, result: Any, unknown: Flags) -> Values:
-    """What an expression returned, which is missing in the ``unknown`` rows too."""
-    values = _of_result(name, result, len(unknown))
-    if not unknown.any():
-        return values
-    if isinstance(values, Categories):
-        return replace(values, codes=np.where(unknown, -1, values.codes))
-    return replace(values, matrix=np.where(unknown[:, None], np.nan, values.matrix))
-
-
-def _one_column(name: str, result: Any, n_rows: int) -> Column:
+def _one_column(name: str, result: Any, index: Any) -> Column:
+    n_rows = len(index)
     if isinstance(result, FactorValues):
         result = result.__wrapped__
     if not pd.api.types.is_list_like(result):
         result = np.full(n_rows, result)
-    # A method such as dropna or sort_values leaves each value with the number of its row.
-    is_indexed = isinstance(result, pd.Series) and not result.index.equals(pd.RangeIndex(n_rows))
-    if is_indexed and result.index.is_unique and result.index.isin(range(n_rows)).all():
-        result = result.reindex(range(n_rows))
+    # A method such as dropna or sort_values leaves each value with the label of its row.
+    if isinstance(result, pd.Series) and not result.index.equals(index):
+        is_ours = result.index.nlevels == index.nlevels and result.index.isin(index).all()
+        result = result.reindex(index) if is_ours and result.index.is_unique else result
     if np.ndim(result) != 1 or len(result) != n_rows:
         raise ValueError(
             f"The term {name!r} must have one value for each of the {n_rows} rows; got shape "
@@ -188,22 +200,23 @@ def _one_column(name: str, result: Any, n_rows: int) -> Column:
     return as_column(result)
 
 
-def _of_result(name: str, result: Any, n_rows: int) -> Values:
+def of_result(name: str, result: Any, index: Any) -> Values:
+    """What an expression returned for the rows of this index."""
     if isinstance(result, Categorized):
-        return _categories(name, result, _one_column(name, result.values, n_rows))
+        return _categories(name, result, _one_column(name, result.values, index))
     metadata = FactorValues(result).__formulaic_metadata__
     result = result.__wrapped__ if isinstance(result, FactorValues) else result
     if isinstance(result, np.ndarray) and result.ndim == 2:
         result = dict(zip(metadata.column_names or range(result.shape[1]), result.T, strict=True))
     if not isinstance(result, dict | pd.DataFrame):
-        column = _one_column(name, result, n_rows)
+        column = _one_column(name, result, index)
         if metadata.kind.value == "categorical":
             return Categories(name, *factorize(column), spans_intercept=metadata.spans_intercept)
         return of_column(name, column)
     fields = [field for field in result if not str(field).startswith("__")]
-    matrix = np.empty((n_rows, len(fields)))
+    matrix = np.empty((len(index), len(fields)))
     for j, field in enumerate(fields):
-        matrix[:, j] = as_numbers(_one_column(name, result[field], n_rows), f"The term {name!r}")
+        matrix[:, j] = as_numbers(_one_column(name, result[field], index), f"The term {name!r}")
     names = tuple(metadata.format.format(name=name, field=field) for field in fields)
     redundant = fields.index(metadata.drop_field) if metadata.spans_intercept else None
     return Numbers(name, matrix, names, redundant)
@@ -212,6 +225,8 @@ def _of_result(name: str, result: Any, n_rows: int) -> Values:
 def _categories(name: str, spec: Categorized, column: Column) -> Categories:
     contrasts = spec.contrasts() if inspect.isclass(spec.contrasts) else spec.contrasts
     if contrasts is not None and not isinstance(contrasts, Contrasts):
+        if isinstance(contrasts, str):
+            raise ValueError(f"In {name!r}, write the contrasts without quotes, as in contr.sum.")
         contrasts = CustomContrasts(contrasts)
     found = Categories(name, *factorize(column), contrasts, spec.spans_intercept)
     if spec.levels is None:

@@ -1,0 +1,202 @@
+"""From a start to the nearest minimum, by reweighted least squares."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from robstat._engine.design import DOUBLE_PIVOT, Design
+from robstat._engine.objectives import at_fixed_scale, is_trimmed
+from robstat._kernels import GramBuffer, ObjectiveSpec, aligned, fitting
+from robstat._parallel import checkpoint
+from robstat._util import EPSILON, Floats, check_count, check_number, median
+from robstat.losses import Loss
+
+MAX_ITER = 500
+TOL = 1e-7
+
+# The median of abs(z) at the normal, to the digits that MASS::rlm uses.
+NORMAL_QUARTILE = 0.6745
+
+_UNDAMPED_STEPS = 200
+
+_CALL_SECONDS = 0.1  # A kernel call this short leaves Ctrl-C prompt.
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """Stop after ``max_iter`` steps, or at a step shorter than ``tol`` standard errors."""
+
+    max_iter: int = MAX_ITER
+    tol: float = TOL
+
+    def __post_init__(self) -> None:
+        check_count("max_iter", self.max_iter, 1, 2**62)
+        check_number("tol", self.tol, 0, np.inf, "[)")
+
+
+class Minimum(NamedTuple):
+    """A local minimum, in the working units of ``design``."""
+
+    design: Design
+    beta: Floats
+    residuals: Floats
+    scale: float
+    value: float = 0.0
+    mix: float = 1.0
+    n_iter: int = 0
+    converged: bool = True
+    singular: bool = False  # Whether the rows with weight seem to leave a direction free.
+
+
+def standardized(residuals: Floats, scale: float) -> Floats:
+    """Residuals over the scale, cut where their squares would overflow."""
+    t = np.empty(len(residuals))
+    fitting.divide(residuals, scale, t)
+    return t
+
+
+def resolution(beta: Floats) -> float:
+    """The rounding error of a typical working residual."""
+    return 4 * EPSILON * (1 + sum(map(abs, beta.tolist())))
+
+
+def _reconditioned(design: Design, weights: Floats, beta: Floats) -> tuple[Design, Floats] | None:
+    """The same fit in coordinates that are orthogonal under these weights, if that would help."""
+    R = design.triangle(lambda rows: np.sqrt(weights[rows]))
+    norms = np.linalg.norm(R, axis=0)
+    aliased = np.abs(R.diagonal()) <= 1e3 * EPSILON * norms
+    if (R.diagonal() ** 2 > DOUBLE_PIVOT * norms**2)[~aliased].all():
+        return None
+    R[aliased] = np.diag(np.where(norms > 0, norms, 1))[aliased]
+    return design.rotated(R), R @ beta
+
+
+def weights_at(objective: ObjectiveSpec, minimum: Minimum) -> Floats:
+    """Each row's weight in a least squares step from the minimum."""
+    if is_trimmed(objective):
+        return (np.abs(minimum.residuals) <= minimum.scale).astype(np.float64)
+    terms = np.empty((4, len(minimum.residuals)))
+    loss = objective.efficient if objective.kind == fitting.Kind.TAU_SCALE else objective.loss
+    fitting.evaluate_loss(loss, standardized(minimum.residuals, minimum.scale), terms)
+    weights: Floats = terms[3]
+    return weights
+
+
+def _sum_rows(
+    design: Design,
+    objective: ObjectiveSpec,
+    request: dict[str, float],
+    beta: Floats,
+    residuals: Floats,
+) -> GramBuffer:
+    """One pass over the rows, block by block."""
+
+    def of_block(rows: slice) -> GramBuffer:
+        sums = GramBuffer(design.p)
+        fitting.sum_rows(
+            objective,
+            request,
+            design.columns,
+            design.freq,
+            beta,
+            residuals,
+            rows.start,
+            rows.stop,
+            sums.values,
+        )
+        return sums
+
+    only_losses = request["task"] in (fitting.Task.LOSS, fitting.Task.BOTH_LOSSES)
+    return reduce(add, design.over_blocks(of_block, 0.5 / design.p if only_losses else 1))
+
+
+def descend(
+    design: Design,
+    objective: ObjectiveSpec,
+    start: Floats,
+    scale: float,
+    stopping: Stopping,
+    recondition: bool = True,
+) -> Minimum:
+    """Minimise a compiled objective, as ``fit/descent.pxi`` explains.
+
+    ``scale`` is the fixed scale, or else a first guess of it. The result may be in new coordinates.
+    """
+    beta, residuals = start.copy(), aligned(len(design.freq), np.float64)
+    limits = design.data.n, design.support, stopping.tol, stopping.max_iter
+    descent = fitting.Descent(objective, beta, np.empty(design.p), scale, *limits)
+    one_block = len(design.blocks) == 1 or is_trimmed(objective)
+    while not descent.finished:
+        checkpoint()
+        if one_block:  # A small fit would spend most of its time in this loop.
+            passes = 1 + int(_CALL_SECONDS / design.pass_seconds)
+            descent.run(design.columns, design.freq, residuals, GramBuffer(design.p).values, passes)
+        else:
+            descent.decide(_sum_rows(design, objective, descent.request, beta, residuals).values)
+    outcome = descent.outcome
+    minimum = Minimum(design, beta, residuals, *outcome[:-1], singular=outcome[-1] < DOUBLE_PIVOT)
+    if recondition and minimum.singular:
+        better = _reconditioned(design, weights_at(objective, minimum), beta)
+        if better is not None:
+            again = descend(better[0], objective, better[1], minimum.scale, stopping, False)
+            return again._replace(n_iter=minimum.n_iter + again.n_iter)
+    return minimum
+
+
+def weighted_fit(design: Design, weights: Floats, start: Floats | None = None) -> Minimum:
+    """Weighted least squares. A column that the weights leave undetermined keeps its start."""
+    start = np.zeros(design.p) if start is None else start
+    beta, pivot = design.least_squares(weights, start)
+    if pivot < DOUBLE_PIVOT and (better := _reconditioned(design, weights, start)):
+        design, start = better
+        beta = design.least_squares(weights, start)[0]
+    # A second solve recovers the digits that the normal equations lost.
+    beta = design.least_squares(weights, beta)[0]
+    return Minimum(design, beta, design.residuals(beta), scale=1.0, n_iter=1)
+
+
+def mad_scale(design: Design, residuals: Floats) -> float:
+    """The median absolute residual, made consistent at the normal."""
+    return median(np.abs(residuals[: design.data.n_rows]), design.data.weights) / NORMAL_QUARTILE
+
+
+def m_estimate(
+    design: Design,
+    loss: Loss,
+    start: Floats,
+    scale: float | None,
+    stopping: Stopping,
+) -> Minimum:
+    """Minimise the sum of any loss. Without a scale, the MAD is taken anew at each step."""
+    if scale is not None and loss._spec is not None:
+        return descend(design, at_fixed_scale(loss), start, scale, stopping)
+
+    beta, sigma, n_iter, converged, may_recondition = start, 0.0, 0, False, True
+    while True:
+        checkpoint()
+        residuals = design.residuals(beta)
+        own = scale or max(mad_scale(design, residuals), resolution(beta))
+        # The MAD can swing between two values for ever. Averaging leaves a fixed point as it is.
+        sigma = own if n_iter < _UNDAMPED_STEPS else sigma + (own - sigma) / 4
+        rho, _, _, weights = loss._terms(standardized(residuals, sigma))
+        if not (np.isfinite(weights).all() and weights.min() >= 0):
+            raise ValueError(
+                f"{type(loss).__name__} gave a weight that is negative, infinite or NaN. "
+                "psi(t) must be finite and have the sign of t."
+            )
+        if converged or n_iter == stopping.max_iter:
+            value = float(design.freq @ rho)
+            return Minimum(design, beta, residuals, sigma, value, 1.0, n_iter, converged)
+
+        sums = design.equations(weights, weights * residuals)
+        moment, step = sums.moment.copy(), sums.moment
+        if sums.solve() < DOUBLE_PIVOT and may_recondition:
+            may_recondition = False
+            design, beta = _reconditioned(design, weights, beta) or (design, beta)
+            continue
+        beta, n_iter = beta + step, n_iter + 1
+        negligible = stopping.tol * sigma + resolution(beta) * np.sqrt(design.data.n) / 4
+        converged = bool(step @ moment <= negligible**2)

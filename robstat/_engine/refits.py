@@ -1,0 +1,64 @@
+"""Fitting the same estimator again on a resample, which may have lost a level of a factor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robstat._engine.collinearity import CollinearityError
+from robstat._engine.design import Design, build_design
+from robstat._engine.solution import Estimator, Solution
+from robstat._input import Dataset
+from robstat._util import Floats
+
+
+def independent_design(data: Dataset) -> tuple[Design, list[int]]:
+    """The design without the columns that these rows make redundant, and the columns kept."""
+    columns = list(range(len(data.predictors)))
+    if not data.has_enough_rows:
+        if data.n <= 1 + data.intercept:
+            data.check_size()
+        columns = columns[: min(data.n_rows, int(np.ceil(data.n)) - 1) - data.intercept]
+        data = data.with_columns(columns)
+    design = build_design(data, drop=True, tolerance=0)
+    if design.data.p < data.p:
+        assert design.data.dropped is not None
+        columns = design.data.dropped.kept
+    return design, columns
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """A fit to a resample. Columns that the resample cannot determine have coefficient 0."""
+
+    solution: Solution
+    columns: list[int]
+    singular: bool
+
+    def predict(self, X: Floats) -> Floats:
+        """Predictions, without the offset, for rows that have all the original columns."""
+        return self.solution.predict(X[:, self.columns] if self.singular else X)
+
+
+def refit(estimator: Estimator, data: Dataset) -> Refit:
+    """Fit with no inference and no warnings."""
+    design, columns = independent_design(data)
+    return Refit(estimator(design), columns, len(columns) < len(data.predictors))
+
+
+def refit_coef(estimator: Estimator, data: Dataset) -> Floats:
+    """The coefficients, or NaN if these rows cannot determine them all."""
+    if data.has_enough_rows:
+        try:
+            return estimator(build_design(data)).coef
+        except CollinearityError:
+            pass
+    return np.full(data.p, np.nan)
+
+
+def kernel_seconds(estimator: Estimator, design: Design) -> float:
+    """About how long a fit spends in kernels; 0 if that is so brief that threads would not help.
+
+    Python takes a few tenths of a millisecond of every fit, and holds the GIL meanwhile.
+    """
+    seconds = estimator.typical_passes * design.pass_seconds
+    return seconds if seconds > 3e-4 else 0.0

@@ -1,0 +1,1 @@
+"""The search for the global minimum of a high-breakdown objective."""

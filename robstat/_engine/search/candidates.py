@@ -1,0 +1,112 @@
+"""Taking many candidates a few steps at once, and ranking them."""
+
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from robstat._engine.search.single_precision import SingleRows, Singles
+from robstat._kernels import aligned, screening
+from robstat._parallel import OPERATIONS_PER_SECOND, checkpoint, run_tasks, slices
+
+BATCH = 16  # The lanes of the widest vector.
+
+# The vector operations in a task: few enough for Ctrl-C, and for threads to finish together.
+_TASK_WORK = 1e7
+
+
+# Some rows, and starts on them: candidates, or the seeds of exact fits through random subsets.
+Group: TypeAlias = tuple[SingleRows, Singles | range]
+
+
+class Steps(NamedTuple):
+    """How to improve a candidate."""
+
+    number: int
+    # A step minimises a quadratic that lies above the objective, so any stretch under 2 descends.
+    stretch: float = 1.0
+    tolerance: float = 3e-3  # The final scale is good to about the square of this.
+
+
+class Ranking(NamedTuple):
+    """Candidates and their objectives."""
+
+    candidates: Singles
+    values: Singles
+
+
+def best_of(rankings: list[Ranking], size: int) -> Ranking:
+    """The best candidates, best first. Ties keep their order."""
+    candidates, values = (
+        rankings[0] if len(rankings) == 1 else map(np.concatenate, zip(*rankings, strict=True))
+    )
+    best = values.argsort(kind="stable")[:size]
+    return Ranking(candidates.take(best, axis=0), values[best])
+
+
+def batch_work(rows: SingleRows, steps: int) -> float:
+    """Vector operations for one batch of candidates."""
+    p, n = rows.columns.shape
+    return float(steps * n * p * (p / 2 + 8))
+
+
+def _improve(steps: Steps, group: Group) -> Ranking:
+    rows, starts = group
+    p, n = len(rows.columns) - 1, len(rows.freq)
+    workspace = aligned(screening.workspace_size(n, p), np.float32)
+    if isinstance(starts, range):
+        candidates = np.empty((len(starts), p), np.float32)
+        screening.fit_subsets(rows.columns, rows.pool, starts.start % 2**64, candidates, workspace)
+    else:
+        candidates = starts.copy()
+    scales, values = np.full((2, len(starts)), 2, np.float32)
+    take = partial(screening.take_steps, rows.objective, rows.columns, rows.freq)
+    one_by_one = steps.number - 1 if batch_work(rows, steps.number) > _TASK_WORK else 0
+    for _ in range(one_by_one):
+        take(1, steps.stretch, steps.tolerance, candidates, scales, None, workspace)
+        checkpoint()
+    take(
+        steps.number - one_by_one,
+        steps.stretch,
+        steps.tolerance,
+        candidates,
+        scales,
+        values,
+        workspace,
+    )
+    return Ranking(candidates, values)
+
+
+def improve(groups: list[Group], steps: Steps, keep: int) -> list[Ranking]:
+    """For each group of rows and starts, the best ``keep`` candidates after the steps."""
+    each = batch_work(groups[0][0], steps.number + 1)
+    work = each * sum([len(starts) for _, starts in groups]) / BATCH
+    if work <= _TASK_WORK:
+        return [best_of([_improve(steps, group)], keep) for group in groups]
+    parts = [slices(len(starts), BATCH * max(_TASK_WORK // each, 1)) for _, starts in groups]
+    tasks = [
+        (rows, starts[part])
+        for (rows, starts), own in zip(groups, parts, strict=True)
+        for part in own
+    ]
+    outcomes = run_tasks(partial(_improve, steps), tasks, seconds=4 * work / OPERATIONS_PER_SECOND)
+    return [best_of([next(outcomes) for _ in own], keep) for own in parts]
+
+
+def evolve(rows: SingleRows, start: Ranking, generations: int, rng: np.random.Generator) -> Ranking:
+    """Differential evolution (Storn and Price, 1997), for an objective that has no gradient.
+
+    Each candidate tries a multiple of the gap between two others, and keeps what is better.
+    """
+    (candidates, values), count = start, len(start.values)
+    for _ in range(generations):
+        checkpoint()
+        first, second = candidates[rng.integers(count, size=(2, count))]
+        reach = (2 ** rng.uniform(-4, 0, (count, 1))).astype(np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):  # Such a trial scores worst.
+            trials = candidates + reach * (first - second)
+        scores = _improve(Steps(0), (rows, trials)).values
+        better = scores < values
+        candidates = np.where(better[:, None], trials, candidates)
+        values = np.where(better, scores, values)
+    return best_of([Ranking(candidates, values)], count)

@@ -1,0 +1,89 @@
+"""The rows in single precision, ready for many candidates at once."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robstat._engine.design import Design
+from robstat._kernels import ObjectiveSpec, screening
+from robstat._util import Floats, Indices, read_only
+
+Singles = NDArray[np.float32]
+
+_SINGLE_LIMIT = 1e12
+
+
+class SingleRows(NamedTuple):
+    """Some rows, with the pilot fit's residuals as their response, and what to minimise."""
+
+    columns: Singles
+    freq: Singles
+    pool: Indices  # The rows to draw subsets from, in which heavier rows appear more often.
+    objective: ObjectiveSpec
+
+
+class PilotFit(NamedTuple):
+    """A rough fit, its residuals, and their size.
+
+    Candidates are fitted to those residuals and not to y, so that single precision is enough
+    however large the signal is beside the noise.
+    """
+
+    beta: Floats
+    residuals: Floats
+    unit: float
+
+    def to_candidates(self, betas: Floats) -> Singles:
+        """Working coefficients as offsets from the pilot fit."""
+        candidates = np.empty(betas.shape, np.float32)
+        screening.to_single(betas - self.beta, self.unit, _SINGLE_LIMIT, candidates)
+        return candidates
+
+    def to_betas(self, candidates: Singles) -> Floats:
+        """The inverse of `to_candidates`."""
+        return self.beta + self.unit * candidates.astype(np.float64)
+
+
+@lru_cache(maxsize=8)
+def _unweighted(n_rows: int) -> tuple[Singles, Indices]:
+    freq = np.zeros(-(-n_rows // screening.UNROLL) * screening.UNROLL, np.float32)
+    freq[:n_rows] = 1
+    return read_only(freq), read_only(np.arange(n_rows))
+
+
+def _blank(p: int, n_rows: int, weights: Floats | None, objective: ObjectiveSpec) -> SingleRows:
+    """The columns are still zero, and the frequencies average 1."""
+    freq, pool = _unweighted(n_rows)
+    if weights is not None:
+        freq, mean_weight = freq.copy(), float(weights.mean())
+        freq[:n_rows] = weights / mean_weight
+        pool = pool.repeat(np.ceil(8 * weights / mean_weight).astype(np.intp))
+        objective = objective._replace(max_outliers=objective.max_outliers / mean_weight)
+    return SingleRows(np.zeros((p + 1, len(freq)), np.float32), freq, pool, objective)
+
+
+def in_single_precision(design: Design, objective: ObjectiveSpec, pilot: PilotFit) -> SingleRows:
+    """Convert a design, with the pilot fit's residuals for its response."""
+    single = _blank(design.p, design.data.n_rows, design.data.weights, objective)
+    screening.to_single(design.columns, 1.0, _SINGLE_LIMIT, single.columns[:-1])
+    screening.to_single(pilot.residuals[None], pilot.unit, _SINGLE_LIMIT, single.columns[-1:])
+    return single
+
+
+def some_rows(
+    whole: SingleRows, rows: Indices, weights: Floats | None, objective: ObjectiveSpec
+) -> SingleRows:
+    """A sample of the rows."""
+    single = _blank(len(whole.columns) - 1, len(rows), weights, objective)
+    single.columns[:, : len(rows)] = whole.columns.take(rows, axis=1)
+    return single
+
+
+def drawing_near(single: SingleRows, candidate: Singles, distance: float) -> SingleRows:
+    """The same rows, with subsets drawn from those within a distance of a candidate."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        near = np.abs(single.columns[-1] - candidate @ single.columns[:-1]) <= distance
+    pool = single.pool[near[single.pool]]
+    return single._replace(pool=pool) if len(pool) else single

@@ -1,0 +1,139 @@
+"""An estimator, and what it finds before any inference. Refits need no more than this."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from robstat._engine.descent import Minimum, standardized
+from robstat._engine.design import Design
+from robstat._input import Dataset
+from robstat._kernels import ObjectiveSpec
+from robstat._util import Flags, Floats
+from robstat.losses import Loss
+
+
+class Terms(NamedTuple):
+    """Standardised residuals, and the loss at them: one row of ``table`` for each property."""
+
+    t: Floats
+    table: Floats
+
+    @property
+    def rho(self) -> Floats:
+        """The loss."""
+        return self.table[0, :]
+
+    @property
+    def psi(self) -> Floats:
+        """Its derivative."""
+        return self.table[1, :]
+
+    @property
+    def dpsi(self) -> Floats:
+        """Its second derivative."""
+        return self.table[2, :]
+
+    @property
+    def weight(self) -> Floats:
+        """Psi over t."""
+        return self.table[3, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit in the working units of its design."""
+
+    estimator: "Estimator"
+    design: Design
+    beta: Floats
+    residuals: Floats
+    scale: float
+    objective: float  # In the user's units.
+    loss: Loss | None  # As the user knows it.
+    score: Loss  # The loss whose psi function the fit solves.
+    n_iter: int = 0
+    converged: bool = True
+    kept: Floats | None = None  # Hard weights, which multiply those of ``score``.
+    on_fit: Flags | None = None  # Set if, and only if, the fit is exact.
+    step: ObjectiveSpec | None = None  # The kernels' form of the weights, for the fast paths.
+    mix: float = 1.0
+    initial: "Solution | None" = None
+
+    @classmethod
+    def at(cls, minimum: Minimum, estimator: "Estimator", **fields: Any) -> "Solution":
+        """The solution at a minimum; ``fields`` add to what that knows, or replace it."""
+        design, beta, residuals, scale, _, mix, n_iter, converged, _ = minimum
+        fields = {"scale": scale, "mix": mix, "n_iter": n_iter, "converged": converged} | fields
+        return cls(estimator, design, beta, residuals, **fields)
+
+    @property
+    def data(self) -> Dataset:
+        """The rows and columns that were fitted."""
+        return self.design.data
+
+    @property
+    def user_scale(self) -> float:
+        """The scale in the user's units."""
+        return self.design.y_unit * self.scale
+
+    @property
+    def coef(self) -> Floats:
+        """The coefficients in the user's units."""
+        return self.design.coef(self.beta)
+
+    @property
+    def scale_source(self) -> "Solution | None":
+        """The S fit whose uncertain scale enters the covariance, if there is one."""
+        return self.estimator.scale_source(self)
+
+    def predict(self, X: Floats) -> Floats:
+        """Predictions for checked rows of predictors, without the offset."""
+        return self.design.predict(self.beta, X)
+
+    def fitted(self) -> Floats:
+        """The predictions for its own rows, with the offset."""
+        data = self.data
+        return self.predict(data.X) + (0 if data.offset is None else data.offset)
+
+    def terms(self, rows: slice = slice(None)) -> Terms:
+        """The loss at the standardised residuals."""
+        t = standardized(self.residuals[rows], self.scale or 1.0)
+        terms = self.score._terms(t)
+        return Terms(t, terms if self.kept is None else terms * self.kept[rows])
+
+
+class Estimator(ABC):
+    """An estimator with its settings, ready for any data. It never warns.
+
+    Whatever differs between estimators is asked of this class. The defaults suit an M-estimate.
+    """
+
+    is_smooth = True  # Whether it minimises a smooth loss, which criteria and tests can rest on.
+    is_least_squares = False  # Then it rejects no row, and its weights never change.
+    has_fast_bootstrap = True
+    typical_passes = 500  # Over a few hundred rows, to judge whether refits are worth threads.
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The ``method`` of its fits."""
+
+    @abstractmethod
+    def __call__(self, design: Design) -> Solution:
+        """Fit the design."""
+
+    def title(self, response: str, loss: Loss | None) -> str:
+        """The heading of a summary."""
+        return f"{self.name} regression of {response}" + f", with {loss!r}" * self.is_smooth
+
+    def scale_source(self, solution: Solution) -> Solution | None:
+        """The S fit whose uncertain scale enters the covariance, if there is one."""
+        return None
+
+    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats] | None:
+        """What `covariance_of` should return, if it is not that of an M-estimate."""
+        return None
+
+    def cure_for_exact_fit(self, breakdown: float) -> str:
+        """How to fit at this breakdown point."""
+        return f"fit_mm with breakdown={breakdown}"

@@ -1,0 +1,103 @@
+# What an estimator minimises, and the weights of the least squares step that lowers it.
+# The including module supplies `add_gram`.
+
+cpdef enum Kind:
+    FIXED_SCALE  # The sum of rho at a given scale: M and MM.
+    M_SCALE  # S
+    TAU_SCALE
+    TRIMMED_SQUARES  # LTS
+    QUANTILE  # LMS
+
+
+cdef struct Objective:
+    int kind
+    Loss loss
+    Loss efficient  # The second loss of the tau-scale.
+    real max_outliers  # The total frequency of the rows that may be outliers.
+
+
+cdef struct ObjectiveValue:
+    vec value
+    vec scale  # For the trimmed kinds, the largest residual that is kept.
+    vec mix  # Tau: the share of the first loss. Trimmed kinds: the weight at the boundary.
+
+
+cdef Objective as_objective(object spec):
+    cdef Objective objective
+    objective.kind = spec[0]
+    objective.loss = as_loss(spec[1])
+    objective.efficient = as_loss(spec[2])
+    objective.max_outliers = spec[3]
+    return objective
+
+
+cdef inline bint is_trimmed(const Objective* objective) noexcept nogil:
+    return objective.kind == TRIMMED_SQUARES or objective.kind == QUANTILE
+
+
+cdef inline vec kept(const ObjectiveValue* current, vec size) noexcept nogil:
+    return if_less(
+        size, current.scale, splat(1), if_less(current.scale, size, splat(0), current.mix)
+    )
+
+
+cdef inline void assess_tau(
+    const Objective* objective, Sums first, Sums second, vec n, ObjectiveValue* current
+) noexcept nogil:
+    """From the sums of both losses at `current.scale`, which must be the M-scale."""
+    cdef vec ratio = (splat(2) * second.rho - second.psi_t) / first.psi_t
+    ratio = clamp(ratio, splat(0), splat(1e6))
+    current.value = current.scale * vsqrt(second.rho / (splat(objective.efficient.top) * n))
+    current.mix = ratio / (splat(1) + ratio)
+
+
+cdef void assess_trimmed(
+    const Objective* objective, const RowBlock* data, const vec* r, ObjectiveValue* current
+) noexcept nogil:
+    """The old scale is the first guess of the new."""
+    cdef Py_ssize_t i
+    cdef vec size, squares = splat(0)
+    cdef Rank rank = select_size(data, r, objective.max_outliers, current.scale)
+    current.scale = current.value = rank.value
+    current.mix = rank.share
+    if objective.kind == TRIMMED_SQUARES:
+        for i in range(data.cells):
+            size = size_of(r[i])
+            squares += cell(data.freq, i) * kept(current, size) * size * size
+        current.value = vsqrt(
+            pooled(squares) / (total_frequency(data) - splat(objective.max_outliers))
+        )
+
+
+cdef void add_step_equations(
+    const Objective* objective, const ObjectiveValue* current, const RowBlock* data, const vec* r,
+    real newton, each* gram, each* moment,
+) noexcept nogil:
+    """Add these rows to the equations gram @ step = moment, one cached block at a time."""
+    cdef vec curvature[BLOCK]
+    cdef vec weighted_r[BLOCK]
+    cdef vec share = current.mix if objective.kind == TAU_SCALE else splat(1)
+    cdef Py_ssize_t i, start = 0
+    cdef RowBlock block
+    while start < data.cells:
+        block = section(data, start, BLOCK)
+        if is_trimmed(objective):
+            for i in range(block.cells):
+                curvature[i] = cell(block.freq, i) * kept(current, size_of(r[start + i]))
+                weighted_r[i] = curvature[i] * r[start + i]
+        else:
+            for i in range(block.cells):
+                curvature[i] = splat(0)
+                weighted_r[i] = splat(0)
+            add_weights(
+                objective.loss, &block, r + start, current.scale, share, splat(newton),
+                curvature, weighted_r,
+            )
+            if objective.kind == TAU_SCALE:
+                add_weights(
+                    objective.efficient, &block, r + start, current.scale, splat(1) - share,
+                    splat(newton), curvature, weighted_r,
+                )
+        add_moment(&block, weighted_r, moment)
+        add_gram(&block, curvature, gram)
+        start += BLOCK

@@ -1,0 +1,184 @@
+"""One map over tasks, which runs them in turn, on the standard library's threads or on an executor.
+
+A public function opens `parallel` with its ``workers``, and everything below it can then call
+`run_tasks`. Tasks are cut by the shape of the data alone, so the result is the same on any workers.
+"""
+
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from contextvars import ContextVar
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any, TypeVar
+
+from robstat._parallel.blas import serial_blas
+from robstat._parallel.progress import progress_bar_type, tracked
+from robstat._parallel.settings import WithCallerSettings, warning_filters_kept
+from robstat._util import Workers, check_count
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+# An executor in another process gets the data once with each bundle of tasks.
+_MAX_BUNDLES = 32
+
+# Work that takes fewer seconds than this would gain less from threads than it takes to wake them.
+_WORTH_THREADS = 1e-3
+
+_current: ContextVar["parallel | None"] = ContextVar("robstat_workers", default=None)
+_stop: ContextVar[threading.Event | None] = ContextVar("robstat_stop", default=None)
+
+
+def checkpoint() -> None:
+    """Give up if the call that this thread works for was interrupted or has failed."""
+    stop = _stop.get()
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
+def _thread_count(workers: Any) -> int:
+    if workers == -1:
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+        return len(cores) or os.cpu_count() or 1
+    try:
+        return check_count("workers", workers)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "workers must be a number of threads, -1 for all cores, or a "
+            f"concurrent.futures.Executor; got {workers!r}."
+        ) from None
+
+
+class parallel:
+    """The workers of one call. Leaving the ``with`` block ends every thread that it started."""
+
+    def __init__(self, workers: Workers = 1, progress: bool = False) -> None:
+        self.executor = workers if isinstance(workers, Executor) else None
+        self.threads = 1 if self.executor else _thread_count(workers)
+        self.bar_type = progress_bar_type() if progress else None
+        self.cleanup: ExitStack | None = None
+        self._own_pool: ThreadPoolExecutor | None = None
+
+    def __enter__(self) -> None:
+        serial_blas.__enter__()
+        self._token = _current.set(self)
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            if self.cleanup is not None:
+                self.cleanup.close()
+        finally:
+            _current.reset(self._token)
+            serial_blas.__exit__()
+
+    def until_exit(self, manager: Any) -> Any:
+        """Enter a context that ends with the call."""
+        self.cleanup = self.cleanup or ExitStack()
+        return self.cleanup.enter_context(manager)
+
+    def pool(self) -> Executor:
+        """The executor, or else threads, which start when they are first needed."""
+        if self.executor is not None:
+            return self.executor
+        if self._own_pool is None:
+            self.until_exit(warning_filters_kept())
+            self._own_pool = self.until_exit(ThreadPoolExecutor(self.threads, "robstat"))
+        return self._own_pool
+
+
+def _run(
+    function: Callable[[Task], Outcome], task: Task, stop: threading.Event | None = None
+) -> Outcome:
+    """A task has no workers of its own."""
+    outer = _current.set(None), _stop.set(stop or _stop.get())
+    try:
+        checkpoint()
+        return function(task)
+    finally:
+        _current.reset(outer[0])
+        _stop.reset(outer[1])
+
+
+def _run_bundle(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
+    with serial_blas:
+        return [_run(function, task) for task in tasks]
+
+
+def _in_order(
+    pool: Executor,
+    function: Callable[[Any], Outcome],
+    tasks: Sequence[Any],
+    ahead: int,
+    stop: threading.Event,
+) -> Generator[Outcome, None, None]:
+    """Like ``pool.map``, but at most ``ahead`` outcomes wait in memory."""
+    waiting: deque[Future[Outcome]] = deque()
+    try:
+        for task in tasks:
+            waiting.append(pool.submit(function, task))
+            if len(waiting) > ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        stop.set()
+        for future in waiting:
+            future.cancel()
+
+
+def _on_workers(
+    call: parallel, function: Callable[[Task], Outcome], tasks: Sequence[Task]
+) -> Iterator[Outcome]:
+    pool, stop, function = call.pool(), threading.Event(), WithCallerSettings(function)
+    if isinstance(pool, ThreadPoolExecutor):
+        if pool is call.executor:
+            call.until_exit(warning_filters_kept())
+        ahead = 4 * max(call.threads, os.cpu_count() or 1)
+        outcomes = _in_order(pool, partial(_run, function, stop=stop), tasks, ahead, stop)
+        call.until_exit(closing(outcomes))
+        return outcomes
+    count = max(min(len(tasks), _MAX_BUNDLES), 1)
+    edges = pairwise(len(tasks) * k // count for k in range(count + 1))
+    bundles = [tasks[start:end] for start, end in edges]
+    lists = _in_order(pool, partial(_run_bundle, function), bundles, count, stop)
+    return chain.from_iterable(call.until_exit(closing(lists)))
+
+
+def run_tasks(
+    function: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    unit: str | None = None,
+    seconds: float = math.inf,
+) -> Iterator[Outcome]:
+    """The outcomes in order. ``function`` carries its data, and may go to another process.
+
+    ``seconds`` estimates the time that all the tasks spend without the GIL. A progress bar needs
+    a ``unit``, and counts a task that is a range as its length.
+    """
+    call = _current.get()
+    if call and (
+        call.executor or (call.threads > 1 and len(tasks) > 1 and seconds > _WORTH_THREADS)
+    ):
+        outcomes = _on_workers(call, function, tasks)
+    else:
+        outcomes = (_run(function, task) for task in tasks)
+    if call and call.bar_type and unit:
+        outcomes = call.until_exit(closing(tracked(outcomes, tasks, call.bar_type, unit)))
+    return outcomes
+
+
+def run_in_memory(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], seconds: float
+) -> list[Outcome]:
+    """Like `run_tasks`, for tasks that share this process's arrays, and so use no executor."""
+    if len(tasks) == 1:
+        return [function(tasks[0])]
+    call = _current.get()
+    if call and call.executor:
+        return [_run(function, task) for task in tasks]
+    return list(run_tasks(function, tasks, seconds=seconds))

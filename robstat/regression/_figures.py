@@ -1,0 +1,108 @@
+"""From a solution to the figures of a `RegressionFit`, in the user's units."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robstat._engine import Solution, covariance_of
+from robstat._util import LIMIT, Flags, Floats, Indices
+from robstat.regression._warnings import thinly_supported, too_few_clusters, warnings_about
+
+OUTLIER_CUTOFF = 2.5
+
+
+def _r_squared(solution: Solution, fitted: Floats, weights: Floats) -> float:
+    """From the working fitted values and the robustness weights."""
+    mass = solution.design.freq * weights
+    gaps, residuals = fitted - solution.design.null_fit(mass), solution.residuals
+    explained, left = float((mass * gaps) @ gaps), float((mass * residuals) @ residuals)
+    left *= solution.score._mean_weight / solution.score._mean_psi_t
+    return explained / (explained + left) if explained + left > 0 else float(mass.any())
+
+
+class _RowValues(NamedTuple):
+    """In the user's terms."""
+
+    residuals: Floats
+    fitted: Floats
+    weights: Floats
+    outliers: Indices
+    r2: float
+
+
+def _row_values(solution: Solution) -> _RowValues:
+    design = solution.design
+    data, used = design.data, slice(design.data.n_rows)
+    weights = solution.terms().weight.copy()
+    # The fit is not y - r, which an outlier in y would rob of its digits.
+    working = solution.beta @ design.columns[:-1]
+    fitted = design.user_fitted(working[used], used)
+    residuals = design.user_residuals(solution.residuals[used], used)
+    if design.clipped:
+        far = np.flatnonzero((np.abs(design.columns) >= LIMIT / 1e20).any(axis=0))
+        fitted[far] = solution.fitted()[far]
+        residuals[far] = data.y[far] - fitted[far]
+    sizes = np.abs(residuals if data.precision is None else residuals * np.sqrt(data.precision))
+    outliers = data.rows.compress(sizes > OUTLIER_CUTOFF * solution.user_scale)
+    return _RowValues(
+        residuals, fitted, weights[used], outliers, _r_squared(solution, working, weights)
+    )
+
+
+def _in_user_units(
+    solution: Solution, covariance: Floats, null_space: Floats
+) -> tuple[Floats, Floats, Flags]:
+    """The covariance, the standard errors, and which coefficients are undetermined."""
+    matrix, units = solution.design.to_user
+    product = matrix @ covariance @ matrix.T
+    stderr = units * np.sqrt(np.maximum(product.diagonal(), 0))
+    cov = (product + product.T) * (units / 2) * units[:, None]
+    undetermined = np.zeros(len(units), bool)
+    if null_space.size:
+        reach = np.abs(matrix) @ np.abs(null_space).max(axis=0, keepdims=True).repeat(len(units), 0)
+        undetermined = (np.abs(matrix @ null_space) > 1e-7 * reach).any(axis=1)
+        stderr[undetermined] = cov[undetermined, undetermined] = np.inf
+    return cov, stderr, undetermined
+
+
+def figures_of(solution: Solution, covariance: str) -> dict[str, Any]:
+    """The fields of the fit."""
+    design = solution.design
+    data = design.data
+    # A variance of 1e400 beside a standard error of 1e200 is infinite, and rightly so.
+    with np.errstate(over="ignore", invalid="ignore"):
+        working_cov, null_space = covariance_of(solution, covariance)
+        cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
+        residuals, fitted, weights, outliers, r2 = _row_values(solution)
+    thin = thinly_supported(solution, covariance)
+    few_clusters = too_few_clusters(solution)
+    fragile = thin | undetermined | few_clusters
+    df_resid = data.n - design.p
+    return {
+        "coef": data.with_gaps(solution.coef),
+        "names": data.all_names,
+        "stderr": data.with_gaps(stderr),
+        "cov": data.with_gaps(data.with_gaps(cov).T).T,
+        "residuals": residuals,
+        "fitted": fitted,
+        "robustness_weights": weights,
+        "rows": data.rows,
+        "outliers": outliers,
+        "scale": solution.user_scale,
+        "objective": solution.objective,
+        "r2": r2,
+        "r2_adjusted": 1 - (1 - r2) * (data.n - data.intercept) / df_resid,
+        "n_obs": data.n_rows,
+        "df_resid": int(df_resid) if df_resid.is_integer() else df_resid,
+        "method": solution.estimator.name,
+        "loss": solution.loss,
+        "n_iter": solution.n_iter,
+        "converged": solution.converged,
+        "exact_fit": solution.on_fit is not None,
+        "fragile": tuple([data.names[j] for j in fragile.nonzero()[0]]),
+        "dropped": () if data.dropped is None else data.dropped.names,
+        "_solution": solution,
+        "_covariance": covariance,
+        "_working_cov": working_cov,
+        "_warnings": tuple(warnings_about(solution, undetermined, thin, few_clusters)),
+    }
