@@ -1,6 +1,7 @@
 """What a package that depends on robstat relies on."""
 
 import dataclasses
+import importlib
 import inspect
 import re
 import shutil
@@ -48,6 +49,20 @@ def public_api():
 def test_public_names_and_signatures_are_as_listed():
     """A line may be added, or gain an optional argument. None may go or change otherwise."""
     assert public_api() == PUBLIC.read_text().splitlines()
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "regression.fit.RegressionFit",
+        "regression.nested.compare_nested",
+        "regression.diagnostics.diagnose",
+        "resampling.bootstrap.bootstrap",
+    ],
+)
+def test_released_import_paths(path):
+    module, _, name = path.rpartition(".")
+    assert getattr(importlib.import_module(f"robstat.{module}"), name) is getattr(rs, name)
 
 
 def run(code, folder):

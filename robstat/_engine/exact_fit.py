@@ -88,6 +88,8 @@ def _cause(solution: Solution) -> str:
     response = repr(data.source.response) + " less the offset" * (data.offset is not None)
     values, counts = np.unique(data.target[on_fit], return_counts=True)
     tied, value = counts.max(), f"{values[counts.argmax()]:g}"
+    if count <= data.p and tied < count:
+        return f"too few rows, since {data.p} coefficients can pass through any {data.p}"
     # Beside the ties, each further coefficient can take the fit through one more row.
     if tied == count or (tied > count / 2 and tied > count - data.p):
         return f"ties: {response} is {value} in {tied} rows"

@@ -61,4 +61,4 @@ def kernel_seconds(estimator: Estimator, design: Design) -> float:
     Python takes a few tenths of a millisecond of every fit, and holds the GIL meanwhile.
     """
     seconds = estimator.typical_passes * design.pass_seconds
-    return seconds if seconds > 3e-4 else 0.0
+    return seconds if seconds > 6e-4 else 0.0

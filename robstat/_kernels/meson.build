@@ -11,6 +11,7 @@ cython_args = [
 ]
 c_args = cc.get_supported_arguments(
   '-ffp-contract=fast',
+  '-fno-inline-functions-called-once',  # Inlined, the Gram loops lose registers.
   '-fno-math-errno',
   '-fno-trapping-math',
   '-Wno-psabi',

@@ -24,7 +24,9 @@ from robstat._util import Workers, check_count
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-# An executor in another process gets the data once with each bundle of tasks.
+# Tasks go out in bundles. A thread's is long enough for the hand-over not to count, and an
+# executor in another process gets the data once with each.
+_BUNDLE_SECONDS = 0.01
 _MAX_BUNDLES = 32
 
 # Work that takes fewer seconds than this would gain less from threads than it takes to wake them.
@@ -104,9 +106,11 @@ def _run(
         _stop.reset(outer[1])
 
 
-def _run_bundle(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
+def _run_bundle(
+    function: Callable[[Task], Outcome], stop: threading.Event | None, tasks: Sequence[Task]
+) -> list[Outcome]:
     with serial_blas:
-        return [_run(function, task) for task in tasks]
+        return [_run(function, task, stop) for task in tasks]
 
 
 def _in_order(
@@ -132,21 +136,21 @@ def _in_order(
 
 
 def _on_workers(
-    call: parallel, function: Callable[[Task], Outcome], tasks: Sequence[Task]
+    call: parallel, function: Callable[[Task], Outcome], tasks: Sequence[Task], seconds: float
 ) -> Iterator[Outcome]:
-    pool, stop, function = call.pool(), threading.Event(), WithCallerSettings(function)
-    if isinstance(pool, ThreadPoolExecutor):
-        if pool is call.executor:
-            call.until_exit(warning_filters_kept())
-        ahead = 4 * max(call.threads, os.cpu_count() or 1)
-        outcomes = _in_order(pool, partial(_run, function, stop=stop), tasks, ahead, stop)
-        call.until_exit(closing(outcomes))
-        return outcomes
-    count = max(min(len(tasks), _MAX_BUNDLES), 1)
+    pool, stop = call.pool(), threading.Event()
+    is_local = isinstance(pool, ThreadPoolExecutor)
+    if is_local and pool is call.executor:
+        call.until_exit(warning_filters_kept())
+    count = (
+        max(seconds / _BUNDLE_SECONDS, 8 * call.threads) if is_local and seconds else _MAX_BUNDLES
+    )
+    count = max(int(min(count, len(tasks))), 1)
     edges = pairwise(len(tasks) * k // count for k in range(count + 1))
     bundles = [tasks[start:end] for start, end in edges]
-    lists = _in_order(pool, partial(_run_bundle, function), bundles, count, stop)
-    return chain.from_iterable(call.until_exit(closing(lists)))
+    run = partial(_run_bundle, WithCallerSettings(function), stop if is_local else None)
+    ahead = 4 * max(call.threads, os.cpu_count() or 1) if is_local else count
+    return chain.from_iterable(call.until_exit(closing(_in_order(pool, run, bundles, ahead, stop))))
 
 
 def run_tasks(
@@ -164,7 +168,7 @@ def run_tasks(
     if call and (
         call.executor or (call.threads > 1 and len(tasks) > 1 and seconds > _WORTH_THREADS)
     ):
-        outcomes = _on_workers(call, function, tasks)
+        outcomes = _on_workers(call, function, tasks, seconds)
     else:
         outcomes = (_run(function, task) for task in tasks)
     if call and call.bar_type and unit:
@@ -176,8 +180,8 @@ def run_in_memory(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], seconds: float
 ) -> list[Outcome]:
     """Like `run_tasks`, for tasks that share this process's arrays, and so use no executor."""
-    if len(tasks) == 1:
-        return [function(tasks[0])]
+    if len(tasks) == 1 or seconds <= _WORTH_THREADS:
+        return [function(task) for task in tasks]
     call = _current.get()
     if call and call.executor:
         return [_run(function, task) for task in tasks]

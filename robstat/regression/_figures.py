@@ -33,9 +33,14 @@ class _RowValues(NamedTuple):
 def _row_values(solution: Solution) -> _RowValues:
     design = solution.design
     data, used = design.data, slice(design.data.n_rows)
-    weights = solution.terms().weight.copy()
-    # The fit is not y - r, which an outlier in y would rob of its digits.
-    working = solution.beta @ design.columns[:-1]
+    weights, working = np.empty(len(design.freq)), np.empty(len(design.freq))
+
+    def fill(rows: slice) -> None:
+        weights[rows] = solution.terms(rows).weight
+        # The fit is not y - r, which an outlier in y would rob of its digits.
+        np.matmul(solution.beta, design.columns[:-1, rows], out=working[rows])
+
+    design.over_blocks(fill, 0.5)
     fitted = design.user_fitted(working[used], used)
     residuals = design.user_residuals(solution.residuals[used], used)
     if design.clipped:

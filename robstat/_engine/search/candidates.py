@@ -59,7 +59,8 @@ def _improve(steps: Steps, group: Group) -> Ranking:
         screening.fit_subsets(rows.columns, rows.pool, starts.start % 2**64, candidates, workspace)
     else:
         candidates = starts.copy()
-    scales, values = np.full((2, len(starts)), 2, np.float32)
+    scales, values = np.empty(len(starts), np.float32), np.empty(len(starts), np.float32)
+    scales.fill(2)
     take = partial(screening.take_steps, rows.objective, rows.columns, rows.freq)
     one_by_one = steps.number - 1 if batch_work(rows, steps.number) > _TASK_WORK else 0
     for _ in range(one_by_one):

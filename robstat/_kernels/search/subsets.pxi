@@ -25,7 +25,10 @@ cdef inline Py_ssize_t draw_row(const RowPool* pool, uint64_t* stream) noexcept 
 cdef inline Py_ssize_t draw_nonzero_row(
     const RowPool* pool, uint64_t* stream, const real* values
 ) noexcept nogil:
-    """The row that a rare dummy needs. Looking at one column is far quicker than a full trial."""
+    """For a column that is 0 in every row so far, as a rare dummy is, only such a row can serve.
+
+    Looking at one column is far quicker than a full trial of each row.
+    """
     cdef Py_ssize_t _, row = 0
     for _ in range(DRAWS_PER_ROW * pool.size):
         row = draw_row(pool, stream)
@@ -43,13 +46,15 @@ cdef void draw_pivot_rows(
     Writes the inverse pivot, which is 0 in a lane that found no such row.
     """
     cdef Py_ssize_t attempt, drawn, j, most = DRAWS_PER_ROW * pool.size
-    cdef vec pivot = splat(0), bound = splat(1), size, term
+    cdef vec pivot = splat(0), bound = splat(1), predicted = splat(0), size, term
     cdef int lane
     for attempt in range(most):
         size = magnitude(pivot)
+        for j in range(k if attempt == 1 else 0):
+            predicted += magnitude(elimination[j])
         for lane in range(LANES):
             if not lane_of(&bound, lane)[0] < lane_of(&size, lane)[0]:
-                if attempt == 1:
+                if attempt == 1 and lane_of(&predicted, lane)[0] == 0:
                     drawn = draw_nonzero_row(pool, &streams[lane], column(data, k))
                 else:
                     drawn = draw_row(pool, &streams[lane])
