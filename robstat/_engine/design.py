@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -293,9 +293,20 @@ def build_design(data: Dataset, drop: bool = False, tolerance: float = DROP_TOLE
     return design.rotated(2 * R, in_place=True)
 
 
-def read_design(X: Data, y: Data, *, collinear: str = "raise", **options: Any) -> Design:
-    """From the arguments of an estimator to its design; ``options`` go to `read_dataset`."""
-    drop, data = drops_collinear(collinear), read_dataset(X, y, **options)
+def read_design(
+    X: Data,
+    y: Data,
+    intercept: bool = True,
+    weights: Data = None,
+    nan_policy: str = "raise",
+    collinear: str = "raise",
+    offset: Data = None,
+    precision_weights: Data = None,
+    clusters: Data = None,
+) -> Design:
+    """From the arguments of an estimator, in their order, to its design."""
+    drop = drops_collinear(collinear)
+    data = read_dataset(X, y, intercept, weights, nan_policy, offset, precision_weights, clusters)
     design = build_design(data, drop)
     warn_of_small_weights(data)
     return design

@@ -23,35 +23,3 @@ from robstat._input.dataset import Dataset, Dropped, SizeError, Source
 from robstat._input.labels import Labels, as_labels, list_rows, row_labels, row_texts
 from robstat._input.new_rows import read_new_rows
 from robstat._input.reading import read_dataset, warn_of_small_weights
-
-__all__ = [
-    "Dataset",
-    "Dropped",
-    "Labels",
-    "Names",
-    "SizeError",
-    "Source",
-    "as_floats",
-    "as_labels",
-    "as_matrix",
-    "as_vector",
-    "check_paired",
-    "common_index",
-    "default_names",
-    "dense",
-    "find_missing",
-    "finite_rows",
-    "index_of",
-    "is_frame",
-    "is_missing",
-    "is_pandas",
-    "list_rows",
-    "own_rows",
-    "read_dataset",
-    "read_new_rows",
-    "row_labels",
-    "row_texts",
-    "series_name",
-    "take_rows",
-    "warn_of_small_weights",
-]

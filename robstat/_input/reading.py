@@ -183,7 +183,6 @@ def _with_options(data: Dataset, options: _RowOptions, used: Flags) -> Dataset:
 def read_dataset(
     X: Data,
     y: Data,
-    *,
     intercept: bool = True,
     weights: Data = None,
     nan_policy: str = "raise",

@@ -10,19 +10,3 @@ from robstat._kernels.buffers import (
 )
 from robstat._kernels.loading import AVAILABLE_LEVELS, LEVEL, fitting, portable, screening
 from robstat._kernels.specs import LossSpec, ObjectiveSpec
-
-__all__ = [
-    "AVAILABLE_LEVELS",
-    "LEVEL",
-    "ROW_MULTIPLE",
-    "GramBuffer",
-    "LossSpec",
-    "ObjectiveSpec",
-    "aligned",
-    "aligned_rows",
-    "fitting",
-    "padded",
-    "padded_length",
-    "portable",
-    "screening",
-]

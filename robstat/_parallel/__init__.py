@@ -2,13 +2,3 @@
 
 from robstat._parallel.pool import checkpoint, parallel, run_in_memory, run_tasks
 from robstat._parallel.slicing import OPERATIONS_PER_SECOND, slices, spans
-
-__all__ = [
-    "OPERATIONS_PER_SECOND",
-    "checkpoint",
-    "parallel",
-    "run_in_memory",
-    "run_tasks",
-    "slices",
-    "spans",
-]

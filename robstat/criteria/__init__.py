@@ -6,11 +6,9 @@ from robstat.criteria._robust import rfpe, robust_adjusted_r2
 
 # isort: split
 # These are for the other parts of robstat, and are not public.
-from robstat.criteria._full_model import Comparison as Comparison
-from robstat.criteria._predictive import require_comparable as require_comparable
-from robstat.criteria._registry import CRITERIA as CRITERIA
-from robstat.criteria._registry import Criterion as Criterion
-from robstat.criteria._registry import Scorer as Scorer
+from robstat.criteria._full_model import Comparison
+from robstat.criteria._predictive import require_comparable
+from robstat.criteria._registry import CRITERIA, Criterion, Scorer
 
 __all__ = [
     "adjusted_r2",

@@ -3,5 +3,3 @@
 from robstat.descriptive._correlations import Correlations
 from robstat.descriptive._ogk import squared_distances
 from robstat.descriptive.scale import mad, raw_mad, solve_m_scale
-
-__all__ = ["Correlations", "mad", "raw_mad", "solve_m_scale", "squared_distances"]

@@ -2,5 +2,3 @@
 
 from robstat.inference.diagnostics import KINDS, Diagnosis, diagnose
 from robstat.inference.nested import NestedTest, compare_nested
-
-__all__ = ["KINDS", "Diagnosis", "NestedTest", "compare_nested", "diagnose"]

@@ -15,11 +15,7 @@ from robstat.losses._families import (
 
 # isort: split
 # These are for the other parts of robstat, and are not public.
-from robstat.losses._lookup import SQUARED as SQUARED
-from robstat.losses._lookup import bounded_loss as bounded_loss
-from robstat.losses._lookup import compiled as compiled
-from robstat.losses._lookup import efficient_loss as efficient_loss
-from robstat.losses._lookup import family_of as family_of
+from robstat.losses._lookup import SQUARED, bounded_loss, compiled, efficient_loss, family_of
 
 __all__ = [
     "LQQ",

@@ -7,17 +7,3 @@ from robstat.prediction._splits import Scheme, fold_scheme
 from robstat.prediction.bootstrap_error import BootstrapScoring
 from robstat.prediction.comparison import ModelComparison
 from robstat.prediction.result import PredictionError
-
-__all__ = [
-    "BootstrapScoring",
-    "ErrorFunction",
-    "Folding",
-    "ModelComparison",
-    "PredictionError",
-    "Scheme",
-    "Score",
-    "fit_learner",
-    "fold_scheme",
-    "share_rejected_by",
-    "trim_to_cover",
-]

@@ -15,27 +15,3 @@ from robstat.regression.m import MEstimator, Start, fit_m, m_estimator
 from robstat.regression.mm import MMEstimator, fit_mm, mm_estimator
 from robstat.regression.s import SEstimator
 from robstat.regression.trimmed import fit_lts
-
-__all__ = [
-    "LEAST_SQUARES",
-    "OUTLIER_CUTOFF",
-    "MEstimator",
-    "MMEstimator",
-    "RegressionFit",
-    "SEstimator",
-    "Start",
-    "assemble",
-    "at_scale",
-    "check_same_rows",
-    "fit_ls",
-    "fit_lts",
-    "fit_m",
-    "fit_mm",
-    "m_estimator",
-    "mm_estimator",
-    "require_smooth",
-    "run",
-    "solution_of",
-    "standardized_residuals",
-    "working_covariance",
-]

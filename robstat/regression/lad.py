@@ -111,13 +111,6 @@ def fit_lad(
     """
     with parallel():
         design = read_design(
-            X,
-            y,
-            intercept=intercept,
-            weights=weights,
-            nan_policy=nan_policy,
-            collinear=collinear,
-            offset=offset,
-            precision_weights=precision_weights,
+            X, y, intercept, weights, nan_policy, collinear, offset, precision_weights
         )
         return run(LAD, design)

@@ -110,14 +110,6 @@ def fit_ls(
     check_covariance(covariance, clusters)
     with parallel():
         design = read_design(
-            X,
-            y,
-            intercept=intercept,
-            weights=weights,
-            nan_policy=nan_policy,
-            collinear=collinear,
-            offset=offset,
-            precision_weights=precision_weights,
-            clusters=clusters,
+            X, y, intercept, weights, nan_policy, collinear, offset, precision_weights, clusters
         )
         return run(LEAST_SQUARES, design, covariance)

@@ -178,15 +178,7 @@ def fit_m(
         raise ValueError("The absolute loss has only the covariance of fit_lad, without clusters.")
     with parallel():
         design = read_design(
-            X,
-            y,
-            intercept=intercept,
-            weights=weights,
-            nan_policy=nan_policy,
-            collinear=collinear,
-            offset=offset,
-            precision_weights=precision_weights,
-            clusters=clusters,
+            X, y, intercept, weights, nan_policy, collinear, offset, precision_weights, clusters
         )
         estimator = m_estimator(design.data, tuned, scale, start, Stopping(max_iter, tol))
         return run(estimator, design, covariance)

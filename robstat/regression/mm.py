@@ -152,14 +152,6 @@ def fit_mm(
     estimator = mm_estimator(loss, efficiency, breakdown, scale_loss, n_starts, rng, max_iter, tol)
     with parallel(workers):
         design = read_design(
-            X,
-            y,
-            intercept=intercept,
-            weights=weights,
-            nan_policy=nan_policy,
-            collinear=collinear,
-            offset=offset,
-            precision_weights=precision_weights,
-            clusters=clusters,
+            X, y, intercept, weights, nan_policy, collinear, offset, precision_weights, clusters
         )
         return run(estimator, design, covariance)

@@ -196,14 +196,7 @@ def fit_lts(
     """
     with parallel(workers):
         design = read_design(
-            X,
-            y,
-            intercept=intercept,
-            weights=weights,
-            nan_policy=nan_policy,
-            collinear=collinear,
-            offset=offset,
-            precision_weights=precision_weights,
+            X, y, intercept, weights, nan_policy, collinear, offset, precision_weights
         )
         return _fit(LTSEstimator, design, h, Starts.of(n_starts, rng))
 
@@ -256,13 +249,6 @@ def fit_lms(
     """
     with parallel(workers):
         design = read_design(
-            X,
-            y,
-            intercept=intercept,
-            weights=weights,
-            nan_policy=nan_policy,
-            collinear=collinear,
-            offset=offset,
-            precision_weights=precision_weights,
+            X, y, intercept, weights, nan_policy, collinear, offset, precision_weights
         )
         return _fit(LMSEstimator, design, h, Starts.of(n_starts, rng))

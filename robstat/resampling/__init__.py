@@ -5,5 +5,3 @@ from robstat.resampling._samples import task_size
 from robstat.resampling.jackknife import JackknifeResult
 from robstat.resampling.result import BootstrapResult
 from robstat.resampling.tuning import TuningProfile
-
-__all__ = ["BootstrapResult", "JackknifeResult", "ResampleCounts", "TuningProfile", "task_size"]

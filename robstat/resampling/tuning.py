@@ -174,16 +174,7 @@ def tune_loss(
     losses = [_family(loss)(check_positive("constants", k)) for k in candidates.tolist()]
     if not all(isinstance(made, Loss) for made in losses):
         raise TypeError(f"loss must give a Loss for each constant; got {losses[0]!r}.")
-    design = read_design(
-        X,
-        y,
-        intercept=intercept,
-        weights=weights,
-        nan_policy=nan_policy,
-        collinear=collinear,
-        offset=offset,
-        precision_weights=precision_weights,
-    )
+    design = read_design(X, y, intercept, weights, nan_policy, collinear, offset, precision_weights)
     data = design.data
     estimators = [m_estimator(data, made, scale, start, Stopping()) for made in losses]
     with parallel(workers):

@@ -3,5 +3,3 @@
 from robstat.selection.learning_curve import LearningCurve
 from robstat.selection.paths import RegularizationPath
 from robstat.selection.subsets import Selection, select_model
-
-__all__ = ["LearningCurve", "RegularizationPath", "Selection", "select_model"]

@@ -1,82 +1,20 @@
-"""robstat's estimators with the interface of scikit-learn. Needs the ``sklearn`` extra."""
+"""The regression estimators."""
 
-from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
-
-from robstat._engine import MAX_ITER, TOL, ExactFitError, independent_design
-from robstat._input import (
-    Dataset,
-    Names,
-    as_vector,
-    check_paired,
-    common_index,
-    default_names,
-    dense,
-    index_of,
-    read_dataset,
-)
-from robstat._util import (
-    Data,
-    Flags,
-    Floats,
-    Rng,
-    check_choice,
-    check_keywords,
-    listing,
-    require,
-    warn,
-)
-from robstat.exceptions import ExactFitWarning, InputWarning
-from robstat.losses import Loss
-from robstat.prediction import ErrorFunction, Score
-from robstat.regression import RegressionFit, Start, fit_ls, fit_lts, fit_m, fit_mm
-from robstat.selection import select_model
-
-require("sklearn", "sklearn", "robstat.sklearn")
-
-from joblib import effective_n_jobs
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.feature_selection import SelectorMixin
-from sklearn.metrics import make_scorer, r2_score
-from sklearn.utils import check_random_state
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-__all__ = ["LTSRegressor", "MMRegressor", "MRegressor", "RobustSelector", "trimmed_error_scorer"]
-
-_OF_THE_DATA = ("intercept", "weights", "clusters", "collinear", "offset", "precision_weights")
-
-
-def _rng(random_state: Any) -> Rng:
-    if isinstance(random_state, np.random.Generator):
-        return random_state
-    if isinstance(random_state, Integral):
-        return int(random_state)
-    return int(check_random_state(random_state).randint(2**31 - 1))
-
-
-def _validated(
-    estimator: Any, X: Data, y: Data, sample_weight: Data = None
-) -> tuple[Floats, Data, Names]:
-    """The predictors as an array, the response on their pandas index if any, and their names."""
-    index = index_of(X, "X")
-    for name, other in {"y": y, "sample_weight": sample_weight}.items():
-        if index is not None and not index.equals(
-            index if (own := index_of(other, name)) is None else own
-        ):
-            message = (
-                f"X and {name} have different pandas indexes, and are paired by position, as "
-                "scikit-learn does. Align them, or pass .to_numpy() if that is meant."
-            )
-            warn(InputWarning(message))
-    X, y = validate_data(
-        estimator, dense(X, "X"), y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
-    )
-    if index is not None:
-        y = require("pandas", "pandas", "An index").Series(y, index)
-    return X, y, tuple(getattr(estimator, "feature_names_in_", default_names(X.shape[1])))
+from robstat._engine import MAX_ITER, TOL, independent_design
+from robstat._input import Dataset, as_vector, common_index, dense, index_of, read_dataset
+from robstat._util import Data, Floats, check_choice, listing, warn
+from robstat.exceptions import InputWarning
+from robstat.losses import Loss
+from robstat.regression import RegressionFit, Start, fit_ls, fit_lts, fit_m, fit_mm
+from robstat.sklearn._conventions import TakesSparse, keywords_from, validated
 
 
 def _warn_of_redundant(n_rows: int, names: Iterable[str]) -> None:
@@ -95,14 +33,7 @@ def _has_at_most(data: Dataset, count: int) -> bool:
     return len(np.unique(np.column_stack([data.X, data.y]), axis=0)) <= count
 
 
-class _TakesSparse(BaseEstimator):
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
-
-class _Regressor(RegressorMixin, _TakesSparse):
+class _Regressor(RegressorMixin, TakesSparse):
     fit_intercept: bool
     collinear: str
 
@@ -138,7 +69,7 @@ class _Regressor(RegressorMixin, _TakesSparse):
         self
             The fitted estimator.
         """
-        X, y, names = _validated(self, X, y, sample_weight)
+        X, y, names = validated(self, X, y, sample_weight)
         if sample_weight is not None:
             given = np.full(len(y), sample_weight) if np.isscalar(sample_weight) else sample_weight
             sample_weight = as_vector(given, "sample_weight")
@@ -282,7 +213,7 @@ class MMRegressor(_Regressor):
         self.n_jobs = n_jobs
 
     def _fit(self, X: Data, y: Data, **options: Any) -> RegressionFit:
-        return fit_mm(X, y, **options, **_keywords(self))
+        return fit_mm(X, y, **options, **keywords_from(self))
 
 
 class MRegressor(_Regressor):
@@ -324,7 +255,7 @@ class MRegressor(_Regressor):
         self.tol = tol
 
     def _fit(self, X: Data, y: Data, **options: Any) -> RegressionFit:
-        return fit_m(X, y, **options, **_keywords(self))
+        return fit_m(X, y, **options, **keywords_from(self))
 
 
 class LTSRegressor(_Regressor):
@@ -362,159 +293,4 @@ class LTSRegressor(_Regressor):
         self.n_jobs = n_jobs
 
     def _fit(self, X: Data, y: Data, **options: Any) -> RegressionFit:
-        return fit_lts(X, y, **options, **_keywords(self))
-
-
-class RobustSelector(SelectorMixin, _TakesSparse):
-    """`~robstat.select_model` as a scikit-learn feature selector.
-
-    Parameters
-    ----------
-    criterion, options, search, keep, min_size, max_size, screen, fit_options
-        As for `~robstat.select_model`, but at least one feature is kept by default, since the next
-        step of a pipeline needs one.
-    random_state, n_jobs
-        As for `MMRegressor`.
-
-    Attributes
-    ----------
-    support_ : ndarray of bool
-        The chosen features.
-    result_ : Selection
-        The whole search.
-
-    Examples
-    --------
-    >>> from robstat.sklearn import RobustSelector
-    >>> selector = RobustSelector(criterion="cv", options={"trim": 0.1})
-    >>> selector.fit(*rs.datasets.load_xy("pulpfiber")).get_support()
-    array([False,  True,  True,  True])
-    """
-
-    def __init__(
-        self,
-        *,
-        criterion: str | Callable[..., float] = "prpe",
-        options: Mapping[str, Any] | None = None,
-        search: str = "backward",
-        keep: Iterable[int | str] = (),
-        min_size: int = 1,
-        max_size: int | None = None,
-        screen: int | None = None,
-        fit_options: Mapping[str, Any] | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.criterion = criterion
-        self.options = options
-        self.search = search
-        self.keep = keep
-        self.min_size = min_size
-        self.max_size = max_size
-        self.screen = screen
-        self.fit_options = fit_options
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-
-    def fit(self, X: Data, y: Data, *, offset: Data = None, precision_weights: Data = None) -> Self:
-        """Choose the features.
-
-        If ties in `y` make a robust fit exact, no robust criterion is defined. The choice then
-        falls to BIC, with a warning, so that one such fold does not end a grid search. Redundant
-        columns are dropped from each model, unless ``collinear`` in `fit_options` says otherwise.
-
-        Parameters
-        ----------
-        X, y : array_like
-            The predictors and the response. A sparse `X` is made dense, up to 2**27 cells.
-        offset, precision_weights : array_like, optional
-            As for `~robstat.fit_mm`.
-
-        Returns
-        -------
-        self
-            The fitted selector.
-        """
-        X, y, names = _validated(self, X, y)
-        columns, keywords = dict(zip(names, X.T, strict=True)), _keywords(self)
-        by_row = {"offset": offset, "precision_weights": precision_weights}
-        options = {"collinear": "drop"} | {k: v for k, v in by_row.items() if v is not None}
-        options |= check_keywords("fit_options", self.fit_options, fit_mm)
-        keywords["fit_options"] = options
-        try:
-            self.result_ = select_model(columns, y, **keywords)
-        except ExactFitError as error:
-            warn(ExactFitWarning(f"{error} The features are chosen by BIC, which is not robust."))
-            shared = {k: v for k, v in options.items() if k in _OF_THE_DATA}
-            keywords |= {"criterion": "bic", "options": None, "fit_options": shared}
-            self.result_ = select_model(columns, y, **keywords)
-        self.support_ = np.isin(np.arange(len(names)), self.result_.indices)
-        return self
-
-    def _get_support_mask(self) -> Flags:
-        check_is_fitted(self)
-        return self.support_
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
-
-def _keywords(estimator: Any) -> dict[str, Any]:
-    """An estimator's parameters under robstat's names."""
-    keywords: dict[str, Any] = estimator.get_params(deep=False)
-    keywords.pop("fit_intercept", None)
-    keywords.pop("collinear", None)
-    if "random_state" in keywords:
-        keywords["rng"] = _rng(keywords.pop("random_state"))
-        keywords["workers"] = effective_n_jobs(keywords.pop("n_jobs"))
-    return keywords
-
-
-def _trimmed_error(
-    y_true: Data, y_pred: Data, *, trim: float, error: ErrorFunction, sample_weight: Data = None
-) -> float:
-    y, predictions = np.ravel(y_true), np.ravel(y_pred)
-    check_paired({"y": len(y), "the prediction": len(predictions)}, {})
-    score = Score.of(trim, error)
-    errors = score.errors(y, predictions)
-    if sample_weight is None:
-        return float(score.mean(errors, None)[0])
-    used = read_dataset(None, np.zeros(len(y)), weights=sample_weight)
-    return float(score.mean(errors[used.rows], used.weights)[0])
-
-
-def trimmed_error_scorer(trim: float = 0.1, *, error: ErrorFunction = "squared") -> Any:
-    r"""Make a scorer that outliers in a test fold do not decide.
-
-    The score is minus the mean of the smallest :math:`\lfloor n (1 - \text{trim}) \rfloor` errors,
-    since scikit-learn takes larger to be better. Each fold is trimmed apart, and some hold more
-    than their share of outliers, so set `trim` well above that share.
-
-    Parameters
-    ----------
-    trim : float
-        The share of the largest errors to leave out.
-    error : str or callable
-        As for `~robstat.cross_validate`.
-
-    Returns
-    -------
-    callable
-        A scorer, for the ``scoring`` argument of ``GridSearchCV`` and the like.
-
-    References
-    ----------
-    Khan, Van Aelst and Zamar (2010), *Computational Statistics & Data Analysis* 54, 3121–3130.
-
-    Examples
-    --------
-    >>> from robstat.sklearn import MMRegressor, trimmed_error_scorer
-    >>> X, y = rs.datasets.load_xy("hbk")
-    >>> round(trimmed_error_scorer(trim=0.15)(MMRegressor().fit(X, y), X, y), 1)
-    -0.3
-    """
-    Score.single(trim, error)
-    return make_scorer(_trimmed_error, greater_is_better=False, trim=trim, error=error)
+        return fit_lts(X, y, **options, **keywords_from(self))

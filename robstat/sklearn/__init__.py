@@ -1,0 +1,11 @@
+"""robstat's estimators with the interface of scikit-learn. Needs the ``sklearn`` extra."""
+
+from robstat._util import require
+
+require("sklearn", "sklearn", "robstat.sklearn")
+
+from robstat.sklearn._regressors import LTSRegressor, MMRegressor, MRegressor
+from robstat.sklearn._scorer import trimmed_error_scorer
+from robstat.sklearn._selector import RobustSelector
+
+__all__ = ["LTSRegressor", "MMRegressor", "MRegressor", "RobustSelector", "trimmed_error_scorer"]
