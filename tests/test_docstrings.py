@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import pkgutil
+import re
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ def examples():
 
 @pytest.mark.parametrize("test", list(examples()))
 def test_example(test):
+    assert not re.search(r"^ *\$\w+$", test.docstring, re.MULTILINE)  # A shared block is missing.
     report = []
     result = doctest.DocTestRunner().run(test, out=report.append)
     assert result.failed == 0, "".join(report)

@@ -1,4 +1,4 @@
-"""Parameters that many functions share, documented once."""
+"""Parameters and results that many functions share, documented once."""
 
 import re
 from collections.abc import Callable
@@ -92,6 +92,45 @@ _SHARED = {
             The share of the largest errors to leave out. A sequence gives one estimate for each.
         error : {"squared", "absolute", "zero_one"} or callable
             The error of one row, or a function of ``(y, prediction)`` that gives one for each.""",
+    "classical_fit": """
+        Parameters
+        ----------
+        fit : RegressionFit
+            A fit, usually by least squares.""",
+    "smooth_fit": """
+        Parameters
+        ----------
+        fit : RegressionFit
+            A fit with a smooth loss, usually MM.""",
+    "smaller_is_better": """
+        Returns
+        -------
+        float
+            Smaller is better.""",
+    "one_axes": """
+        ax : Axes, optional
+            By default, a new figure.
+
+        Returns
+        -------
+        Axes
+            The plot.""",
+    "returns_fit": """
+        Returns
+        -------
+        RegressionFit
+            The fit.""",
+    "returns_error": """
+        Returns
+        -------
+        PredictionError
+            The estimate and its standard error.""",
+    "efficiency": """
+        efficiency : float
+            The precision, relative to least squares, when the errors are normal.""",
+    "breakdown": """
+        breakdown : float
+            The share of outliers to withstand, at most 0.5.""",
     "axis": """
         axis : int or None
             The axis to reduce; None for all values.
@@ -107,6 +146,6 @@ def _expand(text: str) -> str:
 
 
 def shared_docs(function: Function) -> Function:
-    """Replace each line ``$name`` of the docstring by that block of parameters."""
+    """Replace each line ``$name`` of the docstring by the shared block of that name."""
     function.__doc__ = function.__doc__ and _expand(function.__doc__)
     return function

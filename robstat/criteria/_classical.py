@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from robstat._engine import Solution
-from robstat._util import shared_docs
 from robstat.criteria._full_model import FullModel
 from robstat.criteria._registry import against_full, criterion, on_its_own, score_fit
 from robstat.regression import RegressionFit
@@ -67,15 +66,9 @@ def fpe(fit: RegressionFit) -> float:
 
     .. math:: \frac{n + p}{n - p} \frac{\text{RSS}}{n}
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -91,22 +84,15 @@ def fpe(fit: RegressionFit) -> float:
 
 
 @criterion(against_full(_predicted_squared_error), classical=True)
-@shared_docs
 def pse(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     r"""Return the predicted squared error.
 
     .. math:: (\text{RSS} + 2 p \hat\sigma^2) / n
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
     $full
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -122,22 +108,15 @@ def pse(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
 
 
 @criterion(against_full(_mallows), classical=True)
-@shared_docs
 def cp(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     r"""Return Mallows's Cp, which is near p for a model that misses nothing.
 
     .. math:: \text{RSS} / \hat\sigma^2 - n + 2 p
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
     $full
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -160,15 +139,9 @@ def aic(fit: RegressionFit) -> float:
 
     As in statsmodels, the variance is not counted in p; R's ``AIC`` is larger by 2.
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -189,15 +162,9 @@ def bic(fit: RegressionFit) -> float:
 
     .. math:: -2 \log L + p \log n
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -220,10 +187,7 @@ def adjusted_r2(fit: RegressionFit) -> float:
 
     Without an intercept, TSS is taken about 0 and has n degrees of freedom.
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
 
     Returns
     -------

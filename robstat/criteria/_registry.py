@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from robstat._engine import Solution
+from robstat._util import shared_docs
 from robstat.criteria._full_model import Comparison, FullModel
 from robstat.regression import RegressionFit, solution_of
 
@@ -35,12 +36,12 @@ CRITERIA: dict[str, Criterion] = {}
 def criterion(
     prepare: Prepare, *, classical: bool = False, larger_is_better: bool = False
 ) -> Callable[[Function], Function]:
-    """Enter a public function of a fit in the table, under its own name."""
+    """Enter a public function of a fit in the table, and fill in its docstring."""
 
     def register(function: Function) -> Function:
         name = function.__name__
         CRITERIA[name] = Criterion(name, prepare, classical, larger_is_better, function)
-        return function
+        return shared_docs(function)
 
     return register
 

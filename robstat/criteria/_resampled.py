@@ -10,15 +10,7 @@ import numpy as np
 from robstat._engine import FastBootstrap, Solution
 from robstat._kernels import aligned_rows, padded_length
 from robstat._parallel import checkpoint, spans
-from robstat._util import (
-    Floats,
-    Rng,
-    check_count,
-    check_memory,
-    check_number,
-    draw_seed,
-    shared_docs,
-)
+from robstat._util import Floats, Rng, check_count, check_memory, check_number, draw_seed
 from robstat.criteria._full_model import Comparison, FullModel
 from robstat.criteria._registry import criterion, score_fit
 from robstat.plans import MOutOfN
@@ -95,7 +87,6 @@ def _prepare_penalized(
 
 
 @criterion(partial(_prepare, False))
-@shared_docs
 def rpe(
     fit: RegressionFit,
     *,
@@ -112,17 +103,11 @@ def rpe(
     The model is refitted as the M-estimate at the full model's scale. Each :math:`\beta^*` comes
     from `~robstat.robust_bootstrap` at that scale, in its linear form for a singular resample.
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit with a smooth loss, usually MM.
+    $smooth_fit
     $full
     $m_out_of_n
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -138,7 +123,6 @@ def rpe(
 
 
 @criterion(partial(_prepare_penalized, False))
-@shared_docs
 def prpe(
     fit: RegressionFit,
     *,
@@ -152,18 +136,12 @@ def prpe(
 
     .. math:: \text{rpe} + \frac{\hat\sigma^2}{n} \left(\sum_i 2 \rho(t_i) + f(n) p\right)
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit with a smooth loss, usually MM.
+    $smooth_fit
     $full
     $m_out_of_n
     $penalty
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -179,7 +157,6 @@ def prpe(
 
 
 @criterion(partial(_prepare, True), classical=True)
-@shared_docs
 def pe(
     fit: RegressionFit,
     *,
@@ -192,17 +169,11 @@ def pe(
 
     .. math:: \frac{1}{n} \operatorname{mean}_* \sum_i (y_i - x_i' \beta^*)^2
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
     $full
     $m_out_of_n
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------
@@ -218,7 +189,6 @@ def pe(
 
 
 @criterion(partial(_prepare_penalized, True), classical=True)
-@shared_docs
 def ppe(
     fit: RegressionFit,
     *,
@@ -232,18 +202,12 @@ def ppe(
 
     .. math:: \text{pe} + (\text{RSS} + f(n) p \hat\sigma^2) / n
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit, usually by least squares.
+    $classical_fit
     $full
     $m_out_of_n
     $penalty
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------

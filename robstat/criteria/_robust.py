@@ -6,7 +6,6 @@ import numpy as np
 
 from robstat._engine import Estimator, ExactFitError, Solution, build_design
 from robstat._input import Dataset
-from robstat._util import shared_docs
 from robstat.criteria._full_model import Comparison, FullModel
 from robstat.criteria._registry import Scorer, against_full, criterion, score_fit
 from robstat.descriptive import solve_m_scale
@@ -62,7 +61,6 @@ def _prepare_r2(comparison: Comparison) -> Scorer:
 
 
 @criterion(against_full(_robust_final_prediction_error))
-@shared_docs
 def rfpe(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     r"""Return the robust final prediction error.
 
@@ -71,16 +69,10 @@ def rfpe(fit: RegressionFit, *, full: RegressionFit | None = None) -> float:
     Here t holds the standardised residuals of the model's M-estimate at the full model's scale.
     Like AIC, it tends to keep too many predictors.
 
-    Parameters
-    ----------
-    fit : RegressionFit
-        A fit with a smooth loss, usually MM.
+    $smooth_fit
     $full
 
-    Returns
-    -------
-    float
-        Smaller is better.
+    $smaller_is_better
 
     References
     ----------

@@ -168,8 +168,7 @@ def m_scale(
         The values.
     loss : str or Loss
         A bounded loss. A name is tuned to `breakdown`; an object is used as it is.
-    breakdown : float
-        The share of outliers to withstand, at most 0.5.
+    $breakdown
     center : {"median", "mean"}, float or None
         What to measure distances from. None is 0, as for residuals.
     ddof : float

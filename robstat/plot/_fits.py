@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from robstat._input import Dataset
-from robstat._util import Floats, listing
+from robstat._util import Floats, listing, shared_docs
 from robstat.plot._canvas import Axes, named, one_axes, position
 from robstat.plot._style import legend, line, points, text
 from robstat.regression import RegressionFit, solution_of
@@ -35,6 +35,7 @@ def _is_curve_in(data: Dataset, j: int) -> bool:
     return bool((np.abs(gaps).max(axis=0) <= 1e-8 * np.ptp(others, axis=0)).all())
 
 
+@shared_docs
 def fits(
     fits: Mapping[str, RegressionFit] | RegressionFit,
     *,
@@ -52,13 +53,7 @@ def fits(
         Labels, and fits to the same response.
     predictor : int or str
         The column on the horizontal axis.
-    ax : Axes, optional
-        By default, a new figure.
-
-    Returns
-    -------
-    Axes
-        The plot.
+    $one_axes
 
     Examples
     --------

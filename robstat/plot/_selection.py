@@ -4,7 +4,7 @@ from textwrap import fill
 
 import numpy as np
 
-from robstat._util import check_count
+from robstat._util import check_count, shared_docs
 from robstat.plot._canvas import Axes, one_axes, typed
 from robstat.plot._style import (
     COLORS,
@@ -27,6 +27,7 @@ def _joined(names: tuple[str, ...], most: int = 6) -> str:
     return " + ".join([*names[:most], *rest]) or "no predictors"
 
 
+@shared_docs
 def selection(result: Selection, *, ax: "Axes | None" = None) -> Axes:
     """Plot the criterion of every model visited against its size, and join the best of each size.
 
@@ -34,13 +35,7 @@ def selection(result: Selection, *, ax: "Axes | None" = None) -> Axes:
     ----------
     result : Selection
         From `~robstat.select_model`.
-    ax : Axes, optional
-        By default, a new figure.
-
-    Returns
-    -------
-    Axes
-        The plot.
+    $one_axes
 
     Examples
     --------
@@ -72,13 +67,7 @@ def path(path: RegularizationPath, *, n_labels: int = 6, ax: "Axes | None" = Non
         From `~robstat.regularization_path`. If it was cross-validated, the best step is marked.
     n_labels : int
         How many predictors to name: those that enter first. The rest are grey.
-    ax : Axes, optional
-        By default, a new figure.
-
-    Returns
-    -------
-    Axes
-        The plot.
+    $one_axes
 
     Examples
     --------
@@ -117,6 +106,7 @@ def path(path: RegularizationPath, *, n_labels: int = 6, ax: "Axes | None" = Non
     return ax
 
 
+@shared_docs
 def learning_curve(curve: LearningCurve, *, ax: "Axes | None" = None) -> Axes:
     """Plot the robust R² against the number of predictors, with the name of each one added.
 
@@ -124,13 +114,7 @@ def learning_curve(curve: LearningCurve, *, ax: "Axes | None" = None) -> Axes:
     ----------
     curve : LearningCurve
         From `~robstat.learning_curve`. Past 30 predictors, the names are left out.
-    ax : Axes, optional
-        By default, a new figure.
-
-    Returns
-    -------
-    Axes
-        The plot.
+    $one_axes
 
     Examples
     --------

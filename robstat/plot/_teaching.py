@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from robstat._util import Floats
+from robstat._util import Floats, shared_docs
 from robstat.plot._canvas import Axes, named, one_axes, position
 from robstat.plot._style import legend, line, marked_line, text
 from robstat.teaching import BreakdownCurve, SensitivityCurve
@@ -14,6 +14,7 @@ def _column(values: Floats, names: tuple[str, ...], coef: int | str) -> Floats:
     return values.reshape(len(values), -1)[:, position(coef, names, "coef")]
 
 
+@shared_docs
 def sensitivity(
     curves: Mapping[str, SensitivityCurve] | SensitivityCurve,
     *,
@@ -28,13 +29,7 @@ def sensitivity(
         Labels, and results of `~robstat.teaching.sensitivity_curve`.
     coef : int or str
         Which value to show of a statistic that has several. By default the last.
-    ax : Axes, optional
-        By default, a new figure.
-
-    Returns
-    -------
-    Axes
-        The plot.
+    $one_axes
 
     Examples
     --------
@@ -67,13 +62,7 @@ def breakdown(
         Labels, and results of `~robstat.teaching.breakdown_curve`.
     coef : int or str
         Which value to show of a statistic that has several. By default the last.
-    ax : Axes, optional
-        By default, a new figure.
-
-    Returns
-    -------
-    Axes
-        The plot.
+    $one_axes
 
     Examples
     --------

@@ -195,10 +195,7 @@ def bootstrap_error(
     $score
     $run
 
-    Returns
-    -------
-    PredictionError
-        The estimate and its standard error.
+    $returns_error
 
     References
     ----------

@@ -60,10 +60,7 @@ def cross_validate(
     $score
     $run
 
-    Returns
-    -------
-    PredictionError
-        The estimate and its standard error.
+    $returns_error
 
     References
     ----------
@@ -115,10 +112,7 @@ def holdout_error(
     $score
     $run
 
-    Returns
-    -------
-    PredictionError
-        The estimate and its standard error.
+    $returns_error
 
     References
     ----------

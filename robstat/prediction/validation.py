@@ -38,10 +38,7 @@ def validation_error(
         Their offsets, for a fit that was given its own as values.
     $score
 
-    Returns
-    -------
-    PredictionError
-        The estimate and its standard error.
+    $returns_error
 
     References
     ----------

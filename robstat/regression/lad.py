@@ -94,10 +94,7 @@ def fit_lad(
     $xy
     $data
 
-    Returns
-    -------
-    RegressionFit
-        The fit.
+    $returns_fit
 
     References
     ----------

@@ -91,10 +91,7 @@ def fit_ls(
     $data
     $cov
 
-    Returns
-    -------
-    RegressionFit
-        The fit.
+    $returns_fit
 
     References
     ----------

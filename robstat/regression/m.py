@@ -146,8 +146,7 @@ def fit_m(
         Any loss, your own subclass of :class:`~robstat.losses.Loss` included. A name is tuned to
         `efficiency`; an object is used as it is. ``"absolute"`` gives `fit_lad`, on which
         `scale` and `start` have no bearing.
-    efficiency : float
-        The precision, relative to least squares, when the errors are normal.
+    $efficiency
     scale : float, optional
         A fixed scale; 1.0 leaves the residuals unscaled. By default it is taken anew at each
         step as ``median(abs(r)) / 0.6745``.
@@ -158,10 +157,7 @@ def fit_m(
     $solve
     $cov
 
-    Returns
-    -------
-    RegressionFit
-        The fit.
+    $returns_fit
 
     References
     ----------

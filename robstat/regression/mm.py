@@ -120,10 +120,8 @@ def fit_mm(
     loss : str or Loss
         A bounded loss: ``"biweight"``, ``"hampel"``, ``"eilers"``, ``"welsh"``, ``"optimal"`` or
         ``"lqq"``. A name is tuned to `efficiency`; an object is used as it is.
-    efficiency : float
-        The precision, relative to least squares, when the errors are normal.
-    breakdown : float
-        The share of outliers to withstand, at most 0.5.
+    $efficiency
+    $breakdown
     scale_loss : str or Loss, optional
         The loss of the S stage. By default, the family of `loss` tuned to `breakdown`.
     $data

@@ -88,17 +88,13 @@ def fit_s(
     $xy
     loss : str or Loss
         A bounded loss. A name is tuned to `breakdown`; an object is used as it is.
-    breakdown : float
-        The share of outliers to withstand, at most 0.5.
+    $breakdown
     $data
     $search
     $solve
     $cov
 
-    Returns
-    -------
-    RegressionFit
-        The fit.
+    $returns_fit
 
     References
     ----------

@@ -155,10 +155,8 @@ def fit_tau(
     Parameters
     ----------
     $xy
-    efficiency : float
-        The precision, relative to least squares, when the errors are normal.
-    breakdown : float
-        The share of outliers to withstand, at most 0.5.
+    $efficiency
+    $breakdown
     $data
     $search
     $solve
