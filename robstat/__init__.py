@@ -18,8 +18,12 @@ from robstat.exceptions import (
     RobstatWarning,
     TrimWarning,
 )
+from robstat.inference._f_test import NestedTest
+from robstat.inference.bias import bias_test
 from robstat.inference.diagnostics import Diagnosis, diagnose
-from robstat.inference.nested import NestedTest, compare_nested
+from robstat.inference.nested import compare_nested
+from robstat.inference.row_influence import Influence, influence
+from robstat.inference.wald import AnovaTable, anova, wald_test
 from robstat.prediction.bootstrap_error import bootstrap_error
 from robstat.prediction.comparison import ModelComparison, compare_models
 from robstat.prediction.cross_validation import cross_validate, holdout_error
@@ -32,6 +36,7 @@ from robstat.regression.ls import fit_ls
 from robstat.regression.m import fit_m
 from robstat.regression.mm import fit_mm
 from robstat.regression.s import fit_s
+from robstat.regression.smdm import fit_smdm
 from robstat.regression.tau import fit_tau
 from robstat.regression.trimmed import fit_lms, fit_lts
 from robstat.resampling.bootstrap import bootstrap
@@ -62,12 +67,14 @@ else:
 __version__ = _installed_version()
 
 __all__ = [
+    "AnovaTable",
     "BootstrapResult",
     "BootstrapTest",
     "ConvergenceWarning",
     "Diagnosis",
     "ExactFitWarning",
     "FewRowsWarning",
+    "Influence",
     "InputWarning",
     "JackknifeResult",
     "LearningCurve",
@@ -83,6 +90,8 @@ __all__ = [
     "Selection",
     "TrimWarning",
     "TuningProfile",
+    "anova",
+    "bias_test",
     "bootstrap",
     "bootstrap_error",
     "bootstrap_test",
@@ -100,8 +109,10 @@ __all__ = [
     "fit_m",
     "fit_mm",
     "fit_s",
+    "fit_smdm",
     "fit_tau",
     "holdout_error",
+    "influence",
     "jackknife",
     "learning_curve",
     "loo_residuals",
@@ -124,4 +135,5 @@ __all__ = [
     "tune_loss",
     "upper_trimmed_mean",
     "validation_error",
+    "wald_test",
 ]

@@ -4,8 +4,10 @@ from robstat._engine.collinearity import CollinearityError
 from robstat._engine.covariance import (
     Covariance,
     check_covariance,
-    covariance_of,
+    hc2_covariance,
     least_squares_covariance,
+    model_based_covariance,
+    uncertainty_of,
 )
 from robstat._engine.descent import (
     MAX_ITER,
@@ -14,6 +16,7 @@ from robstat._engine.descent import (
     Minimum,
     Stopping,
     m_estimate,
+    standardized,
     weighted_fit,
 )
 from robstat._engine.design import Design, build_design, read_design
@@ -21,7 +24,8 @@ from robstat._engine.exact_fit import ExactFitError, describe_exact_fit, require
 from robstat._engine.fast_bootstrap import FastBootstrap, resamples_per_pass
 from robstat._engine.fast_folds import FastFolds
 from robstat._engine.gram import invert
-from robstat._engine.influence import linearize
+from robstat._engine.influence import linearize, score_moments
+from robstat._engine.leverage import LEAST_SLACK, Leverage
 from robstat._engine.linear_programs import quantile_fit
 from robstat._engine.objectives import (
     at_fixed_scale,
@@ -32,4 +36,4 @@ from robstat._engine.objectives import (
 from robstat._engine.refits import independent_design, kernel_seconds, refit, refit_coef
 from robstat._engine.search.bands import narrowest_band
 from robstat._engine.search.stages import Starts, find_minima
-from robstat._engine.solution import Estimator, Solution
+from robstat._engine.solution import Estimator, Solution, Uncertainty

@@ -3,100 +3,195 @@
 from typing import Literal, TypeAlias
 
 import numpy as np
+import scipy
 
-from robstat._engine.gram import invert, smallest_pivot
-from robstat._engine.influence import Influence, linearize, weighted_gram
-from robstat._engine.solution import Solution
-from robstat._util import Data, Floats, check_choice
+from robstat._engine.gram import root_of, smallest_pivot
+from robstat._engine.influence import Linearization, linearize
+from robstat._engine.leverage import LEAST_SLACK, Leverage, rows_by_cluster
+from robstat._engine.solution import Solution, Uncertainty
+from robstat._util import Data, Flags, Floats, check_choice
 
-Covariance: TypeAlias = Literal["sandwich", "hc3", "classical"]
+Covariance: TypeAlias = Literal["sandwich", "hc2", "hc3", "classical"]
+
+# An interval is too narrow if that of HC2 is this many times as long.
+_TOO_NARROW = 2.0
+
+# No leverage under h can make it so. The HC2 error is at most 1 / sqrt(1 - h) times the sandwich's,
+# with at least 1 / h - 1 degrees of freedom, which at this h makes its interval 1.9 times as long.
+_HARMLESS_LEVERAGE = 0.25
 
 
 def check_covariance(kind: str, clusters: Data) -> None:
     """Check the two options together."""
-    check_choice("covariance", kind, ("sandwich", "hc3", "classical"))
+    check_choice("covariance", kind, ("sandwich", "hc2", "hc3", "classical"))
     if kind == "classical" and clusters is not None:
         raise ValueError(
             "covariance='classical' takes the rows as independent, so it cannot use clusters. "
-            "Pass covariance='sandwich' or 'hc3'."
+            "Pass covariance='hc2', 'sandwich' or 'hc3'."
         )
 
 
-def least_squares_covariance(solution: Solution) -> tuple[Floats, Floats]:
-    """The textbook covariance of least squares on the rows that the fit keeps."""
-    inverse, undetermined = invert(weighted_gram(solution)[1])
-    return solution.scale**2 * inverse, undetermined
+def least_squares_covariance(solution: Solution, factor: float = 1.0) -> Uncertainty:
+    """A multiple of the textbook covariance of least squares under the fit's weights."""
+    leverage = Leverage.of(solution)
+    return Uncertainty(factor * solution.scale**2 * leverage.inverse, leverage.undetermined)
 
 
-def _classical(influence: Influence) -> Floats:
-    solution = influence.solution
-    weights, gram = weighted_gram(solution)
-    mean_weight = solution.design.freq @ weights / solution.design.data.n
-    if influence.mean_dpsi == 0:
-        return np.zeros_like(gram)  # Every direction is undetermined, and is reported so.
-    factor = solution.scale**2 * influence.mean_psi2 / influence.mean_dpsi**2 * mean_weight
-    covariance: Floats = factor * invert(gram)[0]
-    return covariance
+def model_based_covariance(solution: Solution, factor: float) -> Uncertainty:
+    """That covariance with weights of mean 1, times E[psi^2] / E[psi']^2 as ``factor``."""
+    mean_weight = float(solution.design.freq @ solution.terms().weight) / solution.data.n
+    return least_squares_covariance(solution, factor * mean_weight)
 
 
-def _sandwich(influence: Influence) -> Floats | None:
+def _classical(linear: Linearization) -> Floats:
+    if linear.mean_dpsi == 0:  # Every direction is undetermined, and is reported so.
+        return np.zeros_like(linear.bread)
+    factor = linear.mean_psi2 / linear.mean_dpsi**2
+    return model_based_covariance(linear.solution, factor).covariance
+
+
+def _sandwich(linear: Linearization) -> Floats | None:
     """Croux, Dhaene and Hoorelbeke's form, or None where it is not positive semidefinite."""
-    bread, a = influence.bread, influence.drift
-    covariance = bread @ influence.meat @ bread
-    source = influence.solution.scale_source
+    bread, a = linear.bread, linear.drift
+    covariance = bread @ linear.meat @ bread
+    source = linear.solution.scale_source
     if source is None:
         return covariance
-    variance_of_chi = influence.mean_chi2 - source.score._mean_chi**2
-    cross = a[:, None] * (variance_of_chi / 2 * a - bread @ influence.psi_chi)
-    covariance += (cross + cross.T) / source.design.data.n
+    variance_of_chi = linear.mean_chi2 - source.score._mean_chi**2
+    cross = a[:, None] * (variance_of_chi / 2 * a - bread @ linear.psi_chi)
+    covariance += (cross + cross.T) / source.data.n
     return covariance if smallest_pivot(covariance) > 0 else None
 
 
-def _from_influences(influence: Influence, hc3: bool) -> Floats:
-    solution = influence.solution
-    design, clusters = solution.design, solution.design.data.clusters
-    inflation = np.ones(len(design.freq))
-    if hc3:
-        weights, gram = weighted_gram(solution)
-        inflation /= np.maximum(1 - weights * design.quadratic_form(invert(gram)[0]), 1e-8)
+def _from_influences(linear: Linearization, psi: Floats, inflation: Floats | None = None) -> Floats:
+    """The cross-product of the influences, or of their sums within clusters."""
+    design, clusters = linear.solution.design, linear.solution.data.clusters
+
+    def of_block(rows: slice) -> Floats:
+        values = linear.of_rows(rows, psi[rows])
+        return values if inflation is None else values * inflation[rows]
 
     def cross_product(rows: slice) -> Floats:
-        values = influence.of_rows(rows) * inflation[rows]
+        values = of_block(rows)
         product: Floats = (values * design.freq[rows]) @ values.T
         return product
 
     if clusters is None:
-        summed: Floats = np.sum(design.over_blocks(cross_product), axis=0)
-        return summed
-
-    totals = np.zeros((clusters.max() + 1, design.p))
-
+        first, *others = design.over_blocks(cross_product)
+        return sum(others, first)
+    totals = np.zeros((design.p, clusters.max() + 1))
     for rows in design.blocks:
-        values = influence.of_rows(rows) * (inflation[rows] * design.freq[rows])
         labels = clusters[rows]
-        np.add.at(totals, labels, values.T[: len(labels)])
+        for total, values in zip(totals, of_block(rows) * design.freq[rows], strict=True):
+            total += np.bincount(labels, values[: len(labels)], len(total))
+    return totals @ totals.T
 
-    return totals.T @ totals
+
+def _inverse_root(slack: Floats) -> Floats:
+    """1 / sqrt(1 - h). Where h is 1 the residual is 0 by force, and says nothing."""
+    return np.where(slack > LEAST_SLACK, np.maximum(slack, LEAST_SLACK) ** -0.5, 0.0)
 
 
-def covariance_of(solution: Solution, kind: str) -> tuple[Floats, Floats]:
-    """The covariance, and columns that span the directions which the rows leave undetermined."""
-    if solution.on_fit is not None:
-        return np.zeros((solution.design.p,) * 2), invert(weighted_gram(solution)[1])[1]
+def _adjusted_within_clusters(leverage: Leverage, t: Floats) -> Floats:
+    """Psi after each cluster's residuals are multiplied by (I - H)^(-1/2), for its block H."""
+    solution = leverage.solution
+    design, clusters = solution.design, solution.data.clusters
+    assert clusters is not None
+    roots, transform = np.sqrt(design.freq * leverage.weights), root_of(leverage.inverse).T
+    adjusted = roots * t
+    for members in rows_by_cluster(clusters, design.p):
+        # With H = U diag(h) U', the part of the residuals that lies outside U stays as it is.
+        U, singular_values, _ = np.linalg.svd(leverage.whitened(transform, members), False)
+        gains = _inverse_root(1 - singular_values**2) - 1
+        along = np.einsum("kij,ki->kj", U, adjusted[members])
+        adjusted[members] += np.einsum("kij,kj->ki", U, gains * along)
+    return np.divide(roots * adjusted, design.freq, np.zeros(len(t)), where=design.freq > 0)
+
+
+def hc2_covariance(linear: Linearization, leverage: Leverage, h: Floats | None = None) -> Floats:
+    """The sandwich whose residuals make up for their leverages ``h``, by row or by cluster."""
+    terms = linear.solution.terms()
+    if linear.solution.data.clusters is not None:
+        return _from_influences(linear, _adjusted_within_clusters(leverage, terms.t))
+    slack = 1 - (leverage.of_rows() if h is None else h)
+    return _from_influences(linear, terms.psi * _inverse_root(slack))
+
+
+def _is_harmless(h: Floats, solution: Solution) -> bool:
+    """The sum of a cluster's leverages is at least the largest eigenvalue of its block."""
+    data = solution.data
+    if data.clusters is None:
+        return bool(h.max() < _HARMLESS_LEVERAGE)
+    sums = np.bincount(data.clusters, (h * solution.design.freq)[: data.n_rows])
+    return bool(sums.max() < _HARMLESS_LEVERAGE)
+
+
+def _leverage_bounds(linear: Linearization) -> Floats:
+    """Bounds that cost p operations a row, and not p squared.
+
+    Since psi' <= w, the bread over the scale exceeds the inverse of X'WX, and by Gershgorin's
+    theorem the diagonal matrix of its absolute row sums exceeds that.
+    """
+    solution = linear.solution
+    sums = np.abs(linear.bread).sum(axis=1) / solution.scale
+
+    def of_block(rows: slice) -> Floats:
+        X = solution.design.columns[:-1, rows]
+        bounds: Floats = np.einsum("j,ji,ji->i", sums, X, X) * solution.terms(rows).weight
+        return bounds
+
+    return np.concatenate(solution.design.over_blocks(of_block, 0.3))
+
+
+def _too_narrow(linear: Linearization, covariance: Floats) -> Flags | None:
+    """The coefficients whose 95% interval is under half as long as that of HC2."""
+    solution = linear.solution
+    data, matrix = solution.data, solution.design.to_user[0]
+    if (
+        data.n > 30 * data.p
+        and linear.is_convex
+        and _is_harmless(_leverage_bounds(linear), solution)
+    ):
+        return None
+    leverage = Leverage.of(solution)
+    h = leverage.of_rows()
+    if _is_harmless(h, solution):
+        return None
+    own, wide = (
+        ((matrix @ V) * matrix).sum(axis=1)
+        for V in (covariance, hc2_covariance(linear, leverage, h))
+    )
+    # A short interval is one whose level, by HC2, is under 95% even when it is stretched.
+    reach = (
+        _TOO_NARROW * scipy.special.stdtrit(data.n - data.p, 0.975) * np.sqrt(np.abs(own / wide))
+    )
+    return ~(scipy.special.stdtr(leverage.degrees_of_freedom(matrix), reach) > 0.975)
+
+
+def uncertainty_of(solution: Solution, kind: str) -> Uncertainty:
+    """The covariance of this kind, and what is needed to judge it."""
+    if solution.is_exact:
+        return least_squares_covariance(solution, 0.0)
     if (own := solution.estimator.own_covariance(solution, kind)) is not None:
         return own
-    covariance, undetermined = _robust(linearize(solution), kind)
-    if np.isfinite(covariance).all():
-        return covariance, undetermined
-    return np.zeros_like(covariance), np.eye(len(covariance))
-
-
-def _robust(influence: Influence, kind: str) -> tuple[Floats, Floats]:
-    covariance = None
+    linear, df, too_narrow = linearize(solution), None, None
     if kind == "classical":
-        covariance = _classical(influence)
-    elif kind == "sandwich" and influence.solution.design.data.clusters is None:
-        covariance = _sandwich(influence)
-    if covariance is None:
-        covariance = _from_influences(influence, kind == "hc3")
-    return covariance, influence.undetermined
+        covariance = _classical(linear)
+    elif kind == "hc2":
+        leverage = Leverage.of(solution)
+        covariance = hc2_covariance(linear, leverage)
+        df = leverage.degrees_of_freedom(solution.design.to_user[0])
+    else:
+        plain = _sandwich(linear) if kind == "sandwich" and solution.data.clusters is None else None
+        inflation = (
+            None
+            if kind == "sandwich"
+            else 1 / np.maximum(1 - Leverage.of(solution).of_rows(), 1e-8)
+        )
+        covariance = (
+            _from_influences(linear, solution.terms().psi, inflation) if plain is None else plain
+        )
+        too_narrow = _too_narrow(linear, covariance)
+    if not np.isfinite(covariance).all():
+        return Uncertainty(np.zeros_like(covariance), np.eye(len(covariance)))
+    return Uncertainty(covariance, linear.undetermined, df, too_narrow)

@@ -10,7 +10,7 @@ import numpy as np
 from robstat._engine.design import DOUBLE_PIVOT, Design
 from robstat._engine.objectives import at_fixed_scale, is_trimmed
 from robstat._kernels import GramBuffer, ObjectiveSpec, aligned, fitting
-from robstat._parallel import checkpoint
+from robstat._parallel import raise_if_cancelled
 from robstat._util import EPSILON, Floats, check_count, check_number, median
 from robstat.losses import Loss
 
@@ -130,7 +130,7 @@ def descend(
     descent = fitting.Descent(objective, beta, np.empty(design.p), scale, *limits)
     one_block = len(design.blocks) == 1 or is_trimmed(objective)
     while not descent.finished:
-        checkpoint()
+        raise_if_cancelled()
         if one_block:  # A small fit would spend most of its time in this loop.
             passes = 1 + int(_CALL_SECONDS / design.pass_seconds)
             descent.run(design.columns, design.freq, residuals, GramBuffer(design.p).values, passes)
@@ -176,7 +176,7 @@ def m_estimate(
 
     beta, sigma, n_iter, converged, may_recondition = start, 0.0, 0, False, True
     while True:
-        checkpoint()
+        raise_if_cancelled()
         residuals = design.residuals(beta)
         own = scale or max(mad_scale(design, residuals), resolution(beta))
         # The MAD can swing between two values for ever. Averaging leaves a fixed point as it is.

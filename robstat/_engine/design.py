@@ -15,7 +15,7 @@ from robstat._engine.gram import smallest_pivot
 from robstat._engine.level_support import LevelSupport, find_level_support
 from robstat._input import Dataset, read_dataset, warn_of_small_weights
 from robstat._kernels import ROW_MULTIPLE, GramBuffer, aligned, aligned_rows, fitting, padded_length
-from robstat._parallel import OPERATIONS_PER_SECOND, checkpoint, run_in_memory, slices
+from robstat._parallel import OPERATIONS_PER_SECOND, raise_if_cancelled, run_on_threads, slices
 from robstat._util import LIMIT, Data, Floats, Indices, cached_property, drops_collinear
 
 Outcome = TypeVar("Outcome")
@@ -93,7 +93,7 @@ class Design:
         self, function: Callable[[slice], Outcome], share: float = 1.0
     ) -> list[Outcome]:
         """Apply a function to each block of rows. It costs about this ``share`` of a full pass."""
-        return run_in_memory(function, self.blocks, share * self.pass_seconds)
+        return run_on_threads(function, self.blocks, share * self.pass_seconds)
 
     def residuals(self, beta: Floats) -> Floats:
         """The working residuals."""
@@ -151,7 +151,7 @@ class Design:
         """R of the QR factorization of the rows, each times its factor and root frequency."""
         R = np.zeros((self.p, self.p))
         for rows in slices(len(self.freq), max(8192, 4 * self.p)):
-            checkpoint()
+            raise_if_cancelled()
             block = self.columns[:-1, rows] * (row_factor(rows) * np.sqrt(self.freq[rows]))
             R = qr(np.vstack([R, block.T]), mode="r", check_finite=False)[0][: self.p]
         return R / math.sqrt(self.data.n)
@@ -221,14 +221,14 @@ class Design:
             fitted: Floats = self.user_residuals(working, rows) + self.center[-1]
         return fitted if self.data.offset is None else fitted + self.data.offset[rows]
 
-    def null_fit(self, weights: Floats) -> Floats | float:
-        """The working fitted values of the intercept alone, under these weights; 0 without one."""
+    def mean_fit(self, values: Floats, weights: Floats) -> Floats | float:
+        """The weighted fit of the intercept alone to working values; 0 without an intercept."""
         if not self.data.intercept:
             return 0.0
         constant = self.columns[0]  # It varies only with the precision weights.
         weighted = weights * constant
         mass = weighted @ constant
-        return constant * (weighted @ self.columns[-1] / mass) if mass > 0 else 0.0
+        return constant * (weighted @ values / mass) if mass > 0 else 0.0
 
     def require_unclipped(self, method: str) -> None:
         """Estimators that give every row some weight cannot take values beyond the limit."""
@@ -248,7 +248,7 @@ def _standardized(data: Dataset, scales: ColumnScales) -> Design:
     length, (center, unit) = padded_length(data.n_rows), scales.origin(data.intercept)
     out = aligned_rows(data.p + 2, length)
     given = data.X, data.target, data.weights, center, unit, LIMIT
-    clipped = run_in_memory(
+    clipped = run_on_threads(
         lambda rows: fitting.standardize(*given, rows.start, rows.stop, out),
         _row_blocks(length, data.p),
         seconds=20 * out.size / OPERATIONS_PER_SECOND,

@@ -130,7 +130,7 @@ def describe_exact_fit(solution: Solution, cure: Callable[[float], str] | None =
     breakdown = _low_enough_breakdown(solution)
     if breakdown is None:
         return text
-    advice = (cure or solution.estimator.cure_for_exact_fit)(breakdown)
+    advice = (cure or solution.estimator.advice_on_exact_fit)(breakdown)
     return f"{text} If the other rows are not outliers, try a lower breakdown: {advice}."
 
 

@@ -11,7 +11,7 @@ from robstat._engine.gram import invert
 from robstat._engine.influence import linearize, scale_terms
 from robstat._engine.solution import Solution
 from robstat._kernels import fitting
-from robstat._parallel import OPERATIONS_PER_SECOND, checkpoint, slices
+from robstat._parallel import OPERATIONS_PER_SECOND, raise_if_cancelled, slices
 from robstat._util import Floats
 
 # This many resamples share one pass through the data.
@@ -70,7 +70,7 @@ class FastBootstrap(NamedTuple):
         """The arguments of kernel calls that are each short enough for Ctrl-C."""
         buffers = np.empty((min(len(counts), _SHARING), fitting.equations_size(len(self.beta))))
         for some in slices(len(counts), _CALL_SECONDS / self.seconds):
-            checkpoint()
+            raise_if_cancelled()
             yield counts[some], betas[some], buffers
 
     def betas(self, counts: Floats) -> tuple[Floats, int]:

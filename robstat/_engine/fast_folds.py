@@ -9,7 +9,7 @@ from robstat._engine.gram import invert
 from robstat._engine.objectives import at_fixed_scale
 from robstat._engine.solution import Solution
 from robstat._kernels import GramBuffer, ObjectiveSpec, aligned, aligned_rows, fitting
-from robstat._parallel import OPERATIONS_PER_SECOND, checkpoint, slices
+from robstat._parallel import OPERATIONS_PER_SECOND, raise_if_cancelled, slices
 from robstat._util import Floats, Indices
 from robstat.losses import SQUARED
 
@@ -82,7 +82,7 @@ class FastFolds:
             aligned(fitting.block_space_size(design.p), np.float64),
         )
         for folds in slices(len(betas), self.folds_per_call):
-            checkpoint()
+            raise_if_cancelled()
             own = bounds[folds.start : folds.stop + 1]
             n_singular += fitting.fit_folds(
                 *full_fit, *reweighting, rows, own, betas[folds], residuals, *scratch

@@ -24,3 +24,12 @@ def invert(gram: Floats) -> tuple[Floats, Floats]:
 def smallest_pivot(gram: Floats) -> float:
     """The least share of a diagonal entry that Cholesky retains; 0 if not positive definite."""
     return fitting.invert(gram, GramBuffer(len(gram)).values, gram[:0].copy())
+
+
+def root_of(matrix: Floats) -> Floats:
+    """R such that R R' is this positive semidefinite matrix."""
+    sizes = np.sqrt(np.abs(matrix.diagonal()))
+    sizes[sizes == 0] = 1
+    values, vectors = np.linalg.eigh(matrix / sizes / sizes[:, None])
+    root: Floats = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return root

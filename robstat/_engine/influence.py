@@ -6,7 +6,8 @@ from operator import add
 
 import numpy as np
 
-from robstat._engine.gram import invert
+from robstat._engine.descent import standardized
+from robstat._engine.gram import invert, smallest_pivot
 from robstat._engine.solution import Solution
 from robstat._kernels import GramBuffer, fitting
 from robstat._util import Floats
@@ -23,7 +24,7 @@ def scale_terms(solution: Solution, rows: slice) -> Floats | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Influence:
+class Linearization:
     """Row i moves beta by ``bread @ x * psi - drift * (chi - mean_chi) / n``."""
 
     solution: Solution
@@ -37,17 +38,22 @@ class Influence:
     mean_chi: float
     mean_chi2: float
 
-    def of_rows(self, rows: slice) -> Floats:
-        """The influences of some rows, one to a column."""
+    @property
+    def is_convex(self) -> bool:
+        """Whether the objective curves upwards in every direction."""
+        return smallest_pivot(self.bread) > 0
+
+    def of_rows(self, rows: slice, psi: Floats | None = None) -> Floats:
+        """The influences of some rows, one to a column; with their own psi unless one is given."""
         solution = self.solution
-        psi = solution.terms(rows).psi
+        psi = solution.terms(rows).psi if psi is None else psi
         influence: Floats = self.bread @ (solution.design.columns[:-1, rows] * psi)
         if (scale := scale_terms(solution, rows)) is not None:
             influence -= np.outer(self.drift, (scale[0] - self.mean_chi) / solution.design.data.n)
         return influence
 
 
-def linearize(solution: Solution) -> Influence:
+def linearize(solution: Solution) -> Linearization:
     """Gather the sums over the rows in one pass."""
     design = solution.design
     n, p = design.data.n, design.p
@@ -72,7 +78,7 @@ def linearize(solution: Solution) -> Influence:
     inverse, undetermined = invert(slope.gram)
     bread = solution.scale * inverse
     drift = bread @ slope.moment / mean_chi_t if mean_chi_t > 0 else np.zeros(p)
-    return Influence(
+    return Linearization(
         solution,
         bread,
         drift,
@@ -86,7 +92,10 @@ def linearize(solution: Solution) -> Influence:
     )
 
 
-def weighted_gram(solution: Solution) -> tuple[Floats, Floats]:
-    """The robustness weights W, and X'WX."""
-    weights = solution.terms().weight.copy()
-    return weights, solution.design.gram(weights)
+def score_moments(solution: Solution) -> tuple[float, float]:
+    """The means of psi^2 and psi', at residuals that are each over their own spread."""
+    freq, spread = solution.design.freq, solution.residual_spread
+    t = standardized(solution.residuals / (1 if spread is None else spread), solution.scale)
+    _, psi, dpsi, _ = solution.score._terms(t)
+    mass = freq if spread is None else freq * spread**2
+    return float(mass @ psi**2 / mass.sum()), float(freq @ dpsi / solution.data.n)

@@ -9,7 +9,7 @@ from robstat._engine.descent import resolution
 from robstat._engine.design import Design
 from robstat._engine.gram import invert
 from robstat._kernels import fitting
-from robstat._parallel import checkpoint
+from robstat._parallel import raise_if_cancelled
 from robstat._util import Flags, Floats
 
 _OPTIONS: Any = {
@@ -69,7 +69,7 @@ def quantile_fit(design: Design, level: float, guess: Floats) -> Floats:
     size = int(200 + 2 * np.sqrt(n * p))
     free = np.zeros(len(used), bool)
     while True:
-        checkpoint()
+        raise_if_cancelled()
         free[np.argpartition(closeness, min(size, n) - 1)[: min(size, n)]] = True
         solved = _quantile_step(design, level, costs, free)
         if solved is None:
@@ -96,7 +96,7 @@ def minimax_step(X: Floats, r: Floats) -> Floats | None:
     active = np.zeros(len(r), bool)
     step, after, width = np.zeros(p), r, 0.0
     while True:
-        checkpoint()
+        raise_if_cancelled()
         outside = np.flatnonzero(~active & (np.abs(after) > width + 1e-9))
         if len(outside) == 0:
             return step

@@ -39,6 +39,15 @@ class Terms(NamedTuple):
         return self.table[3, :]
 
 
+class Uncertainty(NamedTuple):
+    """The covariance of the working coefficients, and what is needed to judge it."""
+
+    covariance: Floats
+    undetermined: Floats  # Columns that span the directions which the rows leave free.
+    df: Floats | None = None  # For each of the user's coefficients, if it is not n - p.
+    too_narrow: Flags | None = None  # For each of them, if HC2 was tried beside a sandwich.
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A fit in the working units of its design."""
@@ -54,10 +63,11 @@ class Solution:
     n_iter: int = 0
     converged: bool = True
     kept: Floats | None = None  # Hard weights, which multiply those of ``score``.
-    on_fit: Flags | None = None  # Set if, and only if, the fit is exact.
+    on_fit: Flags | None = None  # The rows that lie on an exact fit.
     step: ObjectiveSpec | None = None  # The kernels' form of the weights, for the fast paths.
     mix: float = 1.0
     initial: "Solution | None" = None
+    residual_spread: Floats | None = None  # In scales, if the estimator allows for leverage.
 
     @classmethod
     def at(cls, minimum: Minimum, estimator: "Estimator", **fields: Any) -> "Solution":
@@ -70,6 +80,11 @@ class Solution:
     def data(self) -> Dataset:
         """The rows and columns that were fitted."""
         return self.design.data
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether so many rows lie on the fit that its scale is 0."""
+        return self.on_fit is not None
 
     @property
     def user_scale(self) -> float:
@@ -111,6 +126,8 @@ class Estimator(ABC):
     is_smooth = True  # Whether it minimises a smooth loss, which criteria and tests can rest on.
     is_least_squares = False  # Then it rejects no row, and its weights never change.
     has_fast_bootstrap = True
+    has_model_based_tests = False  # Whether its classical covariance gives an F test.
+    has_narrow_intervals = False  # Whether they cover less than they say even in large samples.
     typical_passes = 500  # Over a few hundred rows, to judge whether refits are worth threads.
 
     @property
@@ -130,10 +147,10 @@ class Estimator(ABC):
         """The S fit whose uncertain scale enters the covariance, if there is one."""
         return None
 
-    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats] | None:
-        """What `covariance_of` should return, if it is not that of an M-estimate."""
+    def own_covariance(self, solution: Solution, kind: str) -> Uncertainty | None:
+        """What `uncertainty_of` should return, if it is not that of an M-estimate."""
         return None
 
-    def cure_for_exact_fit(self, breakdown: float) -> str:
-        """How to fit at this breakdown point."""
+    def advice_on_exact_fit(self, breakdown: float) -> str:
+        """The words that tell the user how to fit at this breakdown point."""
         return f"fit_mm with breakdown={breakdown}"

@@ -36,7 +36,7 @@ _current: ContextVar["parallel | None"] = ContextVar("robstat_workers", default=
 _stop: ContextVar[threading.Event | None] = ContextVar("robstat_stop", default=None)
 
 
-def checkpoint() -> None:
+def raise_if_cancelled() -> None:
     """Give up if the call that this thread works for was interrupted or has failed."""
     stop = _stop.get()
     if stop is not None and stop.is_set():
@@ -99,7 +99,7 @@ def _run(
     """A task has no workers of its own."""
     outer = _current.set(None), _stop.set(stop or _stop.get())
     try:
-        checkpoint()
+        raise_if_cancelled()
         return function(task)
     finally:
         _current.reset(outer[0])
@@ -176,7 +176,7 @@ def run_tasks(
     return outcomes
 
 
-def run_in_memory(
+def run_on_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], seconds: float
 ) -> list[Outcome]:
     """Like `run_tasks`, for tasks that share this process's arrays, and so use no executor."""

@@ -47,8 +47,10 @@ _SHARED = {
         tol : float
             The iteration ends at a step shorter than about this many standard errors.""",
     "cov": """
-        covariance : {"sandwich", "hc3", "classical"}
-            The sandwich holds under unequal variances, and ``"hc3"`` widens it for small samples.
+        covariance : {"sandwich", "hc2", "hc3", "classical"}
+            The sandwich holds under unequal variances, given many rows for each coefficient.
+            ``"hc2"`` also holds with few rows, few clusters or high leverage, by giving each
+            coefficient its own degrees of freedom. ``"hc3"`` only widens the sandwich.
         clusters : array_like, optional
             A label for each row; rows with the same label may be correlated. After a formula, a
             column name works.""",

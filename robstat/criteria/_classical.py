@@ -54,7 +54,10 @@ def _schwarz(solution: Solution) -> float:
 def _classical_r2(solution: Solution) -> float:
     n, p, root = _parts(solution)
     design = solution.design
-    total = float(design.freq @ np.square(design.columns[-1] - design.null_fit(design.freq)))
+    total = float(
+        design.freq
+        @ np.square(design.columns[-1] - design.mean_fit(design.columns[-1], design.freq))
+    )
     if total == 0:
         raise ValueError("The response is constant, so its scale is 0 and there is no R².")
     return 1 - (root / design.y_unit) ** 2 / total * (n - design.data.intercept) / (n - p)

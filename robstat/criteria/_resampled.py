@@ -9,7 +9,7 @@ import numpy as np
 
 from robstat._engine import FastBootstrap, Solution
 from robstat._kernels import aligned_rows, padded_length
-from robstat._parallel import checkpoint, spans
+from robstat._parallel import raise_if_cancelled, spans
 from robstat._util import Floats, Rng, check_count, check_memory, check_number, draw_seed
 from robstat.criteria._full_model import Comparison, FullModel
 from robstat.criteria._registry import criterion, score_fit
@@ -41,7 +41,7 @@ class _ResampledError:
         submodel = self.full.submodel(solution)
         bootstrap, total = FastBootstrap.of(submodel), 0.0
         for counts in self.stored or map(self.draws, self.batches):
-            checkpoint()
+            raise_if_cancelled()
             total += 2 * bootstrap.total_loss(counts, submodel) / self.batches[-1].stop
         if self.penalty is not None:
             total += 2 * submodel.objective + self.penalty * submodel.design.p

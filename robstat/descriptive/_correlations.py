@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robstat._kernels import aligned_rows, fitting, padded, padded_length
-from robstat._parallel import checkpoint, spans
+from robstat._parallel import raise_if_cancelled, spans
 from robstat._util import LIMIT, Flags, Floats, Indices, check_choice, middle
 from robstat.descriptive.scale import MAD_FACTOR
 
@@ -71,7 +71,7 @@ class Correlations:
         summaries, done = [], 0
         for part in parts:
             for span in spans(part.shape[1], _BLOCK_VALUES // n):
-                checkpoint()
+                raise_if_cancelled()
                 block = columns[done : done + len(span), :n]
                 block[:] = part[slice(None) if rows is None else rows, span.start : span.stop].T
                 summaries.append(_standardize(block, robust=method != "pearson"))
@@ -84,7 +84,7 @@ class Correlations:
         out, space = np.empty(count), np.empty(len(self.freq))
         flags = self.unclipped.view(np.uint8)
         for span in spans(count, _SLICE_VALUES // len(self.freq)):
-            checkpoint()
+            raise_if_cancelled()
             part = out[span.start : span.stop]
             fitting.correlate(
                 self.columns, flags, self.freq, self.method, target, span.start, part, space

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from robstat._parallel import checkpoint
+from robstat._parallel import raise_if_cancelled
 from robstat._util import Floats, median
 from robstat.descriptive.scale import tau_estimates
 
@@ -26,7 +26,7 @@ def _decorrelated(columns: Floats, weights: Floats | None) -> Floats:
     """Standardised columns, turned to the axes of their pairwise robust covariances."""
     covariance = np.eye(len(columns))
     for j, k in combinations(range(len(columns)), 2):
-        checkpoint()
+        raise_if_cancelled()
         plus, minus = (tau_estimates(columns[j] + s * columns[k], weights)[1] for s in (1, -1))
         covariance[j, k] = covariance[k, j] = (plus**2 - minus**2) / 4
     return _standardized(np.linalg.eigh(covariance)[1].T @ columns, weights)

@@ -18,7 +18,7 @@ from robstat._util import (
     shared_docs,
 )
 from robstat.descriptive._axis import along_axis
-from robstat.losses import Loss, bounded_loss, compiled
+from robstat.losses import Loss, bounded_loss, require_compiled
 
 __all__ = ["m_scale", "mad", "qn", "sn", "tau_scale"]
 
@@ -67,7 +67,9 @@ def solve_m_scale(r: Floats, freq: Floats, loss: Loss, count: float) -> float:
     sizes = np.abs(r[(r != 0) & (freq > 0)])
     unit = min(median(sizes), 1e300)
     with np.errstate(over="ignore"):
-        return unit * fitting.m_scale(compiled(loss, "An M-scale"), r / unit, freq, max_outliers)
+        return unit * fitting.m_scale(
+            require_compiled(loss, "An M-scale"), r / unit, freq, max_outliers
+        )
 
 
 def _kth_distance(x: Floats, k: int) -> float:

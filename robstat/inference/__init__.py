@@ -1,4 +1,5 @@
 """Tests and diagnostics of a regression fit."""
 
+from robstat.inference._f_test import NestedTest
 from robstat.inference.diagnostics import KINDS, Diagnosis, diagnose
-from robstat.inference.nested import NestedTest, compare_nested
+from robstat.inference.nested import compare_nested

@@ -1,14 +1,17 @@
 """Tests of a smaller model against a larger one."""
 
-from dataclasses import dataclass
+import math
 from typing import Literal
 
 import numpy as np
 import scipy
 from scipy.linalg import null_space
 
-from robstat._engine import Solution, invert, linearize, require_scale
-from robstat._util import Floats, Result, Table, check_choice
+from robstat._engine import Solution, score_moments
+from robstat._parallel import parallel
+from robstat._util import Floats, check_choice, warn
+from robstat.exceptions import FewRowsWarning
+from robstat.inference._f_test import NestedTest, Tester, chi_squared_test, f_test, wald_statistic
 from robstat.regression import (
     RegressionFit,
     at_scale,
@@ -18,33 +21,7 @@ from robstat.regression import (
     working_covariance,
 )
 
-__all__ = ["NestedTest", "compare_nested"]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class NestedTest(Result):
-    """What `compare_nested` returns.
-
-    Attributes
-    ----------
-    statistic : float
-        Chi-squared if the smaller model is true.
-    df : int
-        The number of extra coefficients in the larger model.
-    pvalue : float
-        A small value speaks for the larger model.
-    method : str
-        ``"wald"`` or ``"deviance"``.
-    """
-
-    statistic: float
-    df: int
-    pvalue: float
-    method: str
-
-    def _table(self) -> Table:
-        columns = {"statistic": [self.statistic], "df": [self.df], "p": [self.pvalue]}
-        return Table("Test of nested models", [self.method], columns)
+__all__ = ["compare_nested"]
 
 
 def _embedding(small: Solution, large: Solution) -> Floats:
@@ -62,53 +39,81 @@ def _embedding(small: Solution, large: Solution) -> Floats:
     return combinations
 
 
-def _wald(small: Solution, large: RegressionFit, embedding: Floats) -> float:
-    solution = solution_of(large)
-    design = solution.design
-    restrictions = null_space(embedding.T, rcond=1e-13).T
-    beta = solution.beta
+def _restrictions(small: Solution, large: Solution) -> tuple[Floats, Floats]:
+    """Orthonormal contrasts that are 0 if the small model holds, and their estimates."""
+    design, beta = large.design, large.beta
+    contrasts = null_space(_embedding(small, large).T, rcond=1e-13).T
     if design.data.intercept and not small.data.intercept:
         beta = beta - design.beta(np.zeros(design.p))  # The centring of y is not part of small.
-    inverse, undetermined = invert(restrictions @ working_covariance(large) @ restrictions.T)
-    if undetermined.size or not np.isfinite(large.stderr[design.data.estimated]).all():
+    return contrasts, contrasts @ beta
+
+
+def _wald(large: RegressionFit, tester: Tester, contrasts: Floats, gaps: Floats) -> NestedTest:
+    statistic = wald_statistic(
+        contrasts, gaps, working_covariance(large), tester.leverage.undetermined
+    )
+    if math.isnan(statistic) or np.isinf(large.stderr).any():
         raise ValueError(
             "The covariance of the extra coefficients is singular, so there is no Wald test. "
             "Too few rows or clusters bear on them."
         )
-    return float(restrictions @ beta @ inverse @ restrictions @ beta)
+    return chi_squared_test(statistic, len(contrasts), "wald")
 
 
-def _deviance(small: Solution, solution: Solution) -> float:
-    require_smooth(solution, "The deviance test")
-    if solution.design.data.clusters is not None:
-        raise ValueError("The deviance test takes the rows as independent; use method='wald'.")
-    at = solution.terms()
-    refit = at_scale(small, solution.score, solution.user_scale, at.weight)
-    influence = linearize(solution)
-    gain = max(refit.objective - float(solution.design.freq @ at.rho), 0)
-    return 2 * gain * influence.mean_dpsi / influence.mean_psi2
+def _deviance(small: Solution, large: Solution) -> NestedTest:
+    require_smooth(large, "The deviance test")
+    if large.data.clusters is not None:
+        raise ValueError("The deviance test takes the rows as independent; use method='f'.")
+    at, q = large.terms(), large.data.p - small.data.p
+    refit = at_scale(small, large.score, large.user_scale, at.weight)
+    mean_psi2, mean_dpsi = score_moments(large)
+    gain = max(refit.objective - float(large.design.freq @ at.rho), 0)
+    statistic = 2 * gain * mean_dpsi / mean_psi2
+    if large.residual_spread is None:
+        return chi_squared_test(statistic, q, "deviance")
+    return f_test(statistic / q, q, large.data.n - large.data.p, "deviance")
+
+
+def _warn_if_misleading(test: NestedTest, tester: Tester, contrasts: Floats) -> None:
+    """The F distribution tells about how often chi-squared rejects a true model at the 5% level."""
+    factor, df_resid = tester.reference(contrasts)
+    critical = float(scipy.special.chdtri(test.df, 0.05))
+    level = f_test(factor * critical, test.df, df_resid).pvalue
+    if math.isinf(test.df_resid) and not level < 0.1:
+        unit = "rows" if tester.solution.data.clusters is None else "clusters"
+        message = (
+            f"With so few {unit} for each coefficient, method={test.method!r} rejects a true model "
+            "far more often than its p-value says. Use method='f'."
+        )
+        warn(FewRowsWarning(message))
 
 
 def compare_nested(
-    small: RegressionFit, large: RegressionFit, *, method: Literal["wald", "deviance"] = "wald"
+    small: RegressionFit, large: RegressionFit, *, method: Literal["f", "wald", "deviance"] = "f"
 ) -> NestedTest:
     r"""Test whether a larger model is needed.
 
-    The Wald statistic is :math:`b' V^{-1} b` for the extra coefficients b and their covariance V.
-    The deviance test refits the small model with the large one's loss and scale, and takes
+    The Wald statistic is :math:`Q = b' V^{-1} b` for the q extra coefficients b. In the F test, V
+    is the HC2 covariance, whichever the fit holds, and :math:`Q d / (q (d + q - 1))` is referred to
+    F(q, d), with d from the leverages. It holds its level with few rows, unequal variances and
+    clusters. For least squares and SMDM with their classical covariances, and for LAD, LTS and
+    LMS, V is the fit's own and Q / q is referred to F(q, n - p).
+
+    ``"wald"`` refers Q, with the fit's own covariance, to :math:`\chi^2`. ``"deviance"`` refits the
+    small model with the large one's loss and scale, assumes equal variances, and takes
 
     .. math:: 2 (\textstyle\sum \rho_\text{small} - \sum \rho_\text{large})
               \operatorname{mean}(\psi') / \operatorname{mean}(\psi^2)
 
-    Both are referred to :math:`\chi^2`. Only the Wald test allows unequal variances and clusters.
-    Both reject too often in modest samples: 7% to 8% of the time at the 5% level, with 200 rows.
+    as :math:`\chi^2` or, for SMDM, as q times F. Those two need many rows for each coefficient,
+    and warn where they would reject a true model twice as often as they should.
 
     Parameters
     ----------
     small, large : RegressionFit
         Fits to the same rows, with the columns of `small` among, or combinations of, those of
         `large`.
-    method : {"wald", "deviance"}
+    method : {"f", "wald", "deviance"}
         The test.
 
     Returns
@@ -125,14 +130,21 @@ def compare_nested(
     >>> X, y = rs.datasets.load_xy("stackloss")
     >>> test = rs.compare_nested(rs.fit_mm(X[:, :2], y), rs.fit_mm(X, y))
     >>> test.df, round(test.pvalue, 3)
-    (1, 0.106)
+    (1, 0.215)
     """
-    check_choice("method", method, ("wald", "deviance"))
+    check_choice("method", method, ("f", "wald", "deviance"))
     inner, outer = solution_of(small, "small"), solution_of(large, "large")
     check_same_rows(inner.data, outer.data, "small and large")
     if not np.array_equal(inner.data.target, outer.data.target):
         raise ValueError("The models are not nested: small and large must have the same offset.")
-    embedding = _embedding(inner, require_scale(outer, "A test"))
-    statistic = _wald(inner, large, embedding) if method == "wald" else _deviance(inner, outer)
-    df = outer.data.p - inner.data.p
-    return NestedTest(statistic, df, float(scipy.special.chdtrc(df, statistic)), method)
+    with parallel():
+        tester, (contrasts, gaps) = Tester.of(large, "large"), _restrictions(inner, outer)
+        if method == "f":
+            test = tester.test(contrasts, gaps)
+            tester.warn("the larger model" if math.isnan(test.pvalue) else None)
+            return test
+        test = (
+            _wald(large, tester, contrasts, gaps) if method == "wald" else _deviance(inner, outer)
+        )
+        _warn_if_misleading(test, tester, contrasts)
+    return test

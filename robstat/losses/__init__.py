@@ -15,7 +15,13 @@ from robstat.losses._families import (
 
 # isort: split
 # These are for the other parts of robstat, and are not public.
-from robstat.losses._lookup import SQUARED, bounded_loss, compiled, efficient_loss, family_of
+from robstat.losses._lookup import (
+    SQUARED,
+    bounded_loss,
+    efficient_loss,
+    family_of,
+    require_compiled,
+)
 
 __all__ = [
     "LQQ",

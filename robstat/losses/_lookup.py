@@ -33,11 +33,11 @@ def bounded_loss(loss: str | Loss, breakdown: float, argument: str = "loss") -> 
     check_number("breakdown", breakdown, 0, 0.5, "(]")
     if not isinstance(loss, Loss):
         loss = family_of(loss, argument).for_breakdown(breakdown)
-    compiled(loss, "An M-scale")
+    require_compiled(loss, "An M-scale")
     return loss
 
 
-def compiled(loss: Loss, purpose: str) -> LossSpec:
+def require_compiled(loss: Loss, purpose: str) -> LossSpec:
     """The kernels' form of a bounded loss."""
     if loss._spec is None:
         raise TypeError(

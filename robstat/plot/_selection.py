@@ -58,6 +58,7 @@ def selection(result: Selection, *, ax: "Axes | None" = None) -> Axes:
     return ax
 
 
+@shared_docs
 def path(path: RegularizationPath, *, n_labels: int = 6, ax: "Axes | None" = None) -> Axes:
     """Plot the standardised coefficients as the penalty is relaxed, or step by step.
 

@@ -48,6 +48,7 @@ def sensitivity(
     return ax
 
 
+@shared_docs
 def breakdown(
     curves: Mapping[str, BreakdownCurve] | BreakdownCurve,
     *,

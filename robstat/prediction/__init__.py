@@ -3,7 +3,7 @@
 from robstat.prediction._folding import Folding
 from robstat.prediction._learners import fit_learner
 from robstat.prediction._score import ErrorFunction, Score, share_rejected_by, trim_to_cover
-from robstat.prediction._splits import Scheme, fold_scheme
+from robstat.prediction._splits import Scheme, fold_scheme, holdout_scheme
 from robstat.prediction.bootstrap_error import BootstrapScoring
 from robstat.prediction.comparison import ModelComparison
 from robstat.prediction.result import PredictionError

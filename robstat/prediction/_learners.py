@@ -21,7 +21,7 @@ from robstat._input import (
     own_rows,
     take_rows,
 )
-from robstat._parallel import checkpoint
+from robstat._parallel import raise_if_cancelled
 from robstat._util import Data, Floats, Indices, cached_property, require
 from robstat.prediction._score import share_rejected_by
 from robstat.prediction._splits import FoldData, Scheme, Split
@@ -73,7 +73,7 @@ class Learner(ABC):
         n = len(self.data.y)
         held_out, on_all, n_singular = [], [], 0
         for start, stop in pairwise(split.bounds):
-            checkpoint()
+            raise_if_cancelled()
             counts = np.ones(n) if self.weights is None else self.weights.copy()
             counts[split.rows[start:stop]] = 0
             predict, singular = self.train(counts)
@@ -86,7 +86,7 @@ class Learner(ABC):
         """Each resample's predictions for all rows, and the number of singular resamples."""
         rows, predictions, n_singular = np.arange(len(self.data.y)), [], 0
         for frequencies in counts:
-            checkpoint()
+            raise_if_cancelled()
             predict, singular = self.train(frequencies[: len(rows)])
             predictions.append(predict(rows))
             n_singular += singular

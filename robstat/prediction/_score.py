@@ -108,7 +108,7 @@ def rejected_share(t: Floats, weights: Floats | None) -> float:
 
 def share_rejected_by(solution: Solution) -> float:
     """The share of its own rows that a robust fit rejects."""
-    if solution.estimator.is_least_squares or solution.on_fit is not None:
+    if solution.estimator.is_least_squares or solution.is_exact:
         return 0.0
     data = solution.data
     return rejected_share(solution.residuals[: data.n_rows] / solution.scale, data.weights)

@@ -5,6 +5,7 @@ from robstat.regression._submodels import at_scale, check_same_rows, require_smo
 from robstat.regression.fit import (
     RegressionFit,
     assemble,
+    covariance_kind,
     run,
     solution_of,
     standardized_residuals,
@@ -14,4 +15,5 @@ from robstat.regression.ls import LEAST_SQUARES, fit_ls
 from robstat.regression.m import MEstimator, Start, fit_m, m_estimator
 from robstat.regression.mm import MMEstimator, fit_mm, mm_estimator
 from robstat.regression.s import SEstimator
+from robstat.regression.smdm import fit_smdm, smdm_estimator
 from robstat.regression.trimmed import fit_lts

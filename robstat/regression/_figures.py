@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robstat._engine import Solution, covariance_of
+from robstat._engine import Solution, uncertainty_of
 from robstat._util import LIMIT, Flags, Floats, Indices
-from robstat.regression._warnings import thinly_supported, too_few_clusters, warnings_about
+from robstat.regression._warnings import warnings_about
 
 OUTLIER_CUTOFF = 2.5
 
@@ -14,7 +14,10 @@ OUTLIER_CUTOFF = 2.5
 def _r_squared(solution: Solution, fitted: Floats, weights: Floats) -> float:
     """From the working fitted values and the robustness weights."""
     mass = solution.design.freq * weights
-    gaps, residuals = fitted - solution.design.null_fit(mass), solution.residuals
+    gaps, residuals = (
+        fitted - solution.design.mean_fit(solution.design.columns[-1], mass),
+        solution.residuals,
+    )
     explained, left = float((mass * gaps) @ gaps), float((mass * residuals) @ residuals)
     left *= solution.score._mean_weight / solution.score._mean_psi_t
     return explained / (explained + left) if explained + left > 0 else float(mass.any())
@@ -75,13 +78,11 @@ def figures_of(solution: Solution, covariance: str) -> dict[str, Any]:
     design = solution.design
     data = design.data
     # A variance of 1e400 beside a standard error of 1e200 is infinite, and rightly so.
-    with np.errstate(over="ignore", invalid="ignore"):
-        working_cov, null_space = covariance_of(solution, covariance)
-        cov, stderr, undetermined = _in_user_units(solution, working_cov, null_space)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        uncertainty = uncertainty_of(solution, covariance)
+        cov, stderr, undetermined = _in_user_units(solution, *uncertainty[:2])
         residuals, fitted, weights, outliers, r2 = _row_values(solution)
-    thin = thinly_supported(solution, covariance)
-    few_clusters = too_few_clusters(solution)
-    fragile = thin | undetermined | few_clusters
+    fragile, warnings = warnings_about(solution, covariance, uncertainty, undetermined)
     df_resid = data.n - design.p
     return {
         "coef": data.with_gaps(solution.coef),
@@ -103,11 +104,12 @@ def figures_of(solution: Solution, covariance: str) -> dict[str, Any]:
         "loss": solution.loss,
         "n_iter": solution.n_iter,
         "converged": solution.converged,
-        "exact_fit": solution.on_fit is not None,
-        "fragile": tuple([data.names[j] for j in fragile.nonzero()[0]]),
+        "exact_fit": solution.is_exact,
+        "fragile": fragile,
         "dropped": () if data.dropped is None else data.dropped.names,
         "_solution": solution,
         "_covariance": covariance,
-        "_working_cov": working_cov,
-        "_warnings": tuple(warnings_about(solution, undetermined, thin, few_clusters)),
+        "_working_cov": uncertainty.covariance,
+        "_own_df": uncertainty.df,
+        "_warnings": warnings,
     }

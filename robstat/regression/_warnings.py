@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robstat._engine import Solution, describe_exact_fit
+from robstat._engine import Solution, Uncertainty, describe_exact_fit
 from robstat._util import Flags, listing
 from robstat.exceptions import ConvergenceWarning, ExactFitWarning, FewRowsWarning, RobstatWarning
 
@@ -10,38 +10,63 @@ from robstat.exceptions import ConvergenceWarning, ExactFitWarning, FewRowsWarni
 _FEW_ROWS = 5
 _FEW_CLUSTERS = 10
 
+_UNDETERMINED = (
+    "No row with weight pins down {names}: the rows that bear on it have weight 0, are clipped by "
+    "the loss, or are tied. Its estimate is arbitrary and its standard error infinite."
+)
+_RARE_LEVELS = (
+    "The coefficients of {names} rest on few rows, in their own level or the baseline, so their "
+    "standard errors are too small and one outlier can move them. Consider merging rare levels."
+)
+_FEW_UNITS = "The standard errors rest on only {count} clusters, and are likely to be too small."
+_TOO_NARROW = (
+    "The intervals of {names} are likely to be under half as wide as they should be, since few "
+    "{units} carry those coefficients."
+)
+_NO_FREEDOM = (
+    "There is no test or finite interval for {names}, since one of the {units} decides each of "
+    "those coefficients."
+)
+_CURE = " For intervals and tests that allow for that, pass covariance='hc2'."
 
-def thinly_supported(solution: Solution, covariance: str) -> Flags:
-    """The coefficients of dummies and the like that too few rows decide."""
-    design = solution.design
-    thin = np.zeros(design.p, bool)
-    exact_inference = solution.estimator.is_least_squares and covariance == "classical"
-    if not exact_inference and solution.on_fit is None and design.level_support is not None:
-        thin[design.data.intercept :] = design.level_support.effective_rows < _FEW_ROWS
-    return thin
 
-
-def count_clusters(solution: Solution) -> float:
+def _count_clusters(solution: Solution) -> float:
     """The number of independent clusters; infinite without any."""
-    clusters = solution.design.data.clusters
-    count = np.inf if clusters is None else len(np.unique(clusters))
+    clusters = solution.data.clusters
+    count = np.inf if clusters is None else int(np.count_nonzero(np.bincount(clusters)))
     if count < 2:
         raise ValueError("clusters must hold at least two different labels.")
     return count
 
 
-def too_few_clusters(solution: Solution) -> bool:
-    """Whether a cluster covariance is singular or too noisy to trust."""
-    return count_clusters(solution) < max(_FEW_CLUSTERS, solution.design.p + 1)
+def _reasons(
+    solution: Solution, kind: str, uncertainty: Uncertainty, count: float
+) -> list[tuple[str, Flags]]:
+    """Each reason to doubt some standard errors, and the coefficients that it applies to."""
+    design, estimator = solution.design, solution.estimator
+    if solution.is_exact or (estimator.has_model_based_tests and kind == "classical"):
+        return []
+    if uncertainty.df is not None:
+        return [(_NO_FREEDOM, uncertainty.df == 0)]
+    reasons, cure = [], _CURE * estimator.is_smooth
+    if design.level_support is not None:
+        thin = np.zeros(design.p, bool)
+        thin[design.data.intercept :] = design.level_support.effective_rows < _FEW_ROWS
+        reasons.append((_RARE_LEVELS + cure, thin))
+    if count < max(_FEW_CLUSTERS, design.p + 1):
+        reasons.append((_FEW_UNITS + cure, np.ones(design.p, bool)))
+    if uncertainty.too_narrow is not None:
+        reasons.append((_TOO_NARROW + cure, uncertainty.too_narrow))
+    return reasons
 
 
 def warnings_about(
-    solution: Solution, undetermined: Flags, thin: Flags, few_clusters: bool
-) -> list[RobstatWarning]:
-    """Every warning that the fit deserves."""
-    names = solution.design.data.names
+    solution: Solution, kind: str, uncertainty: Uncertainty, undetermined: Flags
+) -> tuple[tuple[str, ...], tuple[RobstatWarning, ...]]:
+    """The fragile coefficients, and every warning that the fit deserves."""
+    data, count = solution.data, _count_clusters(solution)
     warnings: list[RobstatWarning] = []
-    if solution.on_fit is not None:
+    if solution.is_exact:
         warnings.append(
             ExactFitWarning(f"Exact fit, with no tests: {describe_exact_fit(solution)}")
         )
@@ -51,24 +76,16 @@ def warnings_about(
             "Raise max_iter, or tol."
         )
         warnings.append(ConvergenceWarning(message))
-    if undetermined.any():
-        message = (
-            f"No row with weight pins down {listing(np.array(names)[undetermined].tolist(), 4)}: "
-            "the rows that bear on it have weight 0, are clipped by the loss, or are tied. Its "
-            "estimate is arbitrary and its standard error infinite."
-        )
-        warnings.append(FewRowsWarning(message))
-    if thin.any():
-        message = (
-            f"The coefficients of {listing(np.array(names)[thin].tolist(), 4)} rest on few rows, "
-            "in their own level or the baseline, so their standard errors are too small and one "
-            "outlier can move them. Consider merging rare levels."
-        )
-        warnings.append(FewRowsWarning(message))
-    if few_clusters:
-        message = (
-            f"The standard errors rest on only {count_clusters(solution)} clusters, and are "
-            "likely to be too small."
-        )
-        warnings.append(FewRowsWarning(message))
-    return warnings
+
+    fragile: set[int] = set()
+    for text, flags in [
+        (_UNDETERMINED, undetermined),
+        *_reasons(solution, kind, uncertainty, count),
+    ]:
+        new = [j for j in flags.nonzero()[0].tolist() if j not in fragile]
+        if new:
+            names = listing([data.names[j] for j in new], 4)
+            units = "rows" if data.clusters is None else "clusters"
+            warnings.append(FewRowsWarning(text.format(names=names, count=count, units=units)))
+            fragile.update(new)
+    return tuple([data.names[j] for j in sorted(fragile)]), tuple(warnings)

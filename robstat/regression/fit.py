@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from robstat._engine import Design, Estimator, Solution
+from robstat._engine import Design, Estimator, Leverage, Solution
 from robstat._input import Dataset, list_rows, read_new_rows, row_labels
 from robstat._util import (
     Data,
@@ -34,6 +34,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = ["RegressionFit"]
+
+
+def _t_intervals(center: Floats, stderr: Floats, df: Floats | float, level: float) -> Floats:
+    """Student's quantile passes every bound as the degrees of freedom fall to 0."""
+    few = np.less(df, 0.01)
+    with np.errstate(over="ignore"):
+        half = scipy.special.stdtrit(np.where(few, 1, df), (1 + check_level(level)) / 2) * stderr
+    half = np.where(few, np.inf, half)
+    return np.stack([center - half, center + half], axis=-1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +77,8 @@ class RegressionFit(Result):
     df_resid : float
         The number of rows, or the sum of their weights, less the number of coefficients.
     method : str
-        ``"MM"``, ``"S"``, ``"tau"``, ``"M"``, ``"LAD"``, ``"LTS"``, ``"LMS"`` or ``"LS"``.
+        ``"MM"``, ``"SMDM"``, ``"S"``, ``"tau"``, ``"M"``, ``"LAD"``, ``"LTS"``, ``"LMS"`` or
+        ``"LS"``.
     loss : Loss or None
         The tuned loss; None for LTS and LMS.
     n_iter : int
@@ -79,6 +89,7 @@ class RegressionFit(Result):
         True if so many rows lie exactly on the fit that their scale is 0.
     fragile : tuple of str
         The coefficients that rest on too few rows or clusters for their errors to be trusted.
+        That includes each whose interval is under half as wide as with ``covariance="hc2"``.
     dropped : tuple of str
         The columns that ``collinear="drop"`` left out.
 
@@ -116,6 +127,7 @@ class RegressionFit(Result):
     _solution: Solution = field(kw_only=True)
     _covariance: str = field(kw_only=True)
     _working_cov: Floats = field(kw_only=True)
+    _own_df: Floats | None = field(kw_only=True)
     _warnings: tuple[RobstatWarning, ...] = field(kw_only=True)
 
     @property
@@ -128,6 +140,12 @@ class RegressionFit(Result):
         return read_only(row_labels(self._data.source.index, self.outliers))
 
     @cached_property
+    def df(self) -> Floats:
+        """Each coefficient's degrees of freedom: its own under HC2, and otherwise `df_resid`."""
+        own = np.full(self._data.p, float(self.df_resid)) if self._own_df is None else self._own_df
+        return read_only(self._data.with_gaps(own))
+
+    @cached_property
     def tvalues(self) -> Floats:
         """The coefficients over their standard errors; NaN where those are 0."""
         ratios = np.full(len(self.coef), np.nan)
@@ -136,19 +154,15 @@ class RegressionFit(Result):
 
     @cached_property
     def pvalues(self) -> Floats:
-        """Two-sided p-values, from Student's t with `df_resid` degrees of freedom."""
-        tail = scipy.special.stdtr(self.df_resid, -np.abs(self.tvalues))
+        """Two-sided p-values, from Student's t with `df` degrees of freedom."""
+        tail = scipy.special.stdtr(np.where(self.df > 0, self.df, np.nan), -np.abs(self.tvalues))
         return read_only(np.asarray(2 * tail, np.float64))
 
     @cached_property
     def initial(self) -> "RegressionFit | None":
-        """The S fit behind an MM fit, or the raw fit behind LTS and LMS; otherwise None."""
+        """The S fit behind MM, the MM fit behind SMDM, the raw fit behind LTS and LMS, or None."""
         solution = self._solution.initial
         return None if solution is None else assemble(solution, self._covariance)
-
-    def _around(self, center: Floats, stderr: Floats, level: float) -> Floats:
-        half = scipy.special.stdtrit(self.df_resid, (1 + check_level(level)) / 2) * stderr
-        return np.stack([center - half, center + half], axis=-1)
 
     def conf_int(self, level: float = 0.95) -> Floats:
         """Return t intervals for the coefficients.
@@ -168,7 +182,7 @@ class RegressionFit(Result):
         >>> rs.fit_mm(*rs.datasets.load_xy("telef")).conf_int()[1].round(3)
         array([0.101, 0.119])
         """
-        return self._around(self.coef, self.stderr, level)
+        return _t_intervals(self.coef, self.stderr, self.df, level)
 
     def predict(self, X_new: Data, *, offset: Data = None) -> Floats:
         """Return the predictions for new rows.
@@ -238,13 +252,19 @@ class RegressionFit(Result):
         rows /= sizes[:, None]
         spread = sizes * np.sqrt(np.maximum(np.sum(rows @ self._working_cov * rows, axis=1), 0))
         spread *= solution.design.unit[-1]
+        df: Floats | float = self.df_resid
+        if self._own_df is not None:
+            df = Leverage.of(solution).degrees_of_freedom(rows)
         if kind == "observation":
-            spread = np.hypot(spread, self.scale / np.sqrt(new.precision))
+            own, spread = spread, np.hypot(spread, self.scale / np.sqrt(new.precision))
+            if self._own_df is not None:  # Satterthwaite's rule for a sum of two variances.
+                share = (own / spread) ** 2
+                df = df / (share**2 + (1 - share) ** 2 * df / self.df_resid)
         unknown = np.isinf(self.stderr[data.estimated])
         if data.intercept and unknown[0]:
             spread[:] = np.inf
         spread[new.X[:, unknown[data.intercept :]].any(axis=1)] = np.inf
-        return self._around(solution.predict(new.X) + new.offset, spread, level)
+        return _t_intervals(solution.predict(new.X) + new.offset, spread, df, level)
 
     def augment(self) -> "pd.DataFrame":
         """Return what the fit says of each row used, on the index of your data.
@@ -303,7 +323,9 @@ class RegressionFit(Result):
             size += f" ({data.source.n_rows - self.n_obs:,} left out)"
         if data.weights is not None:
             size += f" of total weight {data.n:g}"
-        covariance = "cluster" if data.clusters is not None else self._covariance
+        covariance = self._covariance
+        if data.clusters is not None:
+            covariance = "cluster" if covariance == "sandwich" else f"cluster {covariance}"
         if data.precision is not None:
             size += ", with precision weights"
         where = f", in row{'s' * (count > 1)} {list_rows(data.source.index, self.outliers)}"
@@ -312,6 +334,11 @@ class RegressionFit(Result):
         remarks += [f"Dropped as collinear: {listing(self.dropped)}"] * bool(self.dropped)
         if count and not (solution.score._redescends or isinstance(solution.score, Squared)):
             remarks.append("The outliers keep some weight under this loss, and lower R²")
+        if solution.estimator.has_narrow_intervals and not self.exact_fit:
+            remarks.append(
+                "These intervals are too narrow. For ones that hold their level, use "
+                "robust_bootstrap(fit, refit=True).conf_int(method='percentile')"
+            )
         remarks += [f"Warning: {warning}" for warning in self._warnings]
         return [
             f"Scale {number(self.scale)}, R² {self.r2:.4f}, adjusted R² {self.r2_adjusted:.4f}",
@@ -321,7 +348,10 @@ class RegressionFit(Result):
 
     def _table(self) -> Table:
         low, high = self.conf_int().T
-        columns = {"coef": self.coef, "stderr": self.stderr, "t": self.tvalues, "p": self.pvalues}
+        columns = {"coef": self.coef, "stderr": self.stderr, "t": self.tvalues}
+        columns |= (
+            {"p": self.pvalues} if self._own_df is None else {"df": self.df, "p": self.pvalues}
+        )
         offset = " with an offset" * (self._data.offset is not None)
         return Table(
             self._solution.estimator.title(self._data.source.response + offset, self.loss),
@@ -352,6 +382,11 @@ def solution_of(fit: object, argument: str = "fit") -> Solution:
             f"{argument} must be a RegressionFit, as fit_mm returns; got {type(fit).__name__}."
         )
     return fit._solution
+
+
+def covariance_kind(fit: RegressionFit) -> str:
+    """Its ``covariance`` argument."""
+    return fit._covariance
 
 
 def working_covariance(fit: RegressionFit) -> Floats:

@@ -11,6 +11,7 @@ from robstat._engine import (
     Estimator,
     Solution,
     Stopping,
+    Uncertainty,
     invert,
     m_estimate,
     quantile_fit,
@@ -19,7 +20,7 @@ from robstat._engine import (
 )
 from robstat._kernels import fitting
 from robstat._parallel import parallel
-from robstat._util import Collinear, Data, Floats, NanPolicy, shared_docs
+from robstat._util import Collinear, Data, NanPolicy, shared_docs
 from robstat.losses import Absolute, Huber
 from robstat.regression.fit import RegressionFit, run
 
@@ -50,7 +51,7 @@ class LADEstimator(Estimator):
         solution = Solution(self, design, beta, residuals, scale, objective, Absolute(), _SCORE)
         return settle_exact(solution, half, objective=objective)
 
-    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+    def own_covariance(self, solution: Solution, kind: str) -> Uncertainty:
         """Hendricks and Koenker's covariance, with the Hall–Sheather bandwidth."""
         design = solution.design
         z = scipy.special.ndtri(0.975)
@@ -64,7 +65,7 @@ class LADEstimator(Estimator):
         apart = gap > 1e-7 * solution.scale  # Where the two fits cross, the density is unknown.
         density = np.divide(2 * bandwidth, gap, out=np.zeros_like(gap), where=apart)
         bread, undetermined = invert(design.gram(density))
-        return bread @ (design.gram() / 4) @ bread, undetermined
+        return Uncertainty(bread @ (design.gram() / 4) @ bread, undetermined)
 
 
 LAD = LADEstimator()

@@ -10,6 +10,7 @@ from robstat._engine import (
     Estimator,
     Minimum,
     Solution,
+    Uncertainty,
     at_fixed_scale,
     check_covariance,
     least_squares_covariance,
@@ -34,7 +35,7 @@ class LeastSquares(Estimator):
     """Gauss and Legendre's estimator."""
 
     name = "LS"
-    is_least_squares = True
+    is_least_squares = has_model_based_tests = True
     typical_passes = 3
 
     def __call__(self, design: Design) -> Solution:
@@ -58,7 +59,7 @@ class LeastSquares(Estimator):
         """The heading of a summary."""
         return f"Least squares regression of {response}"
 
-    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats] | None:
+    def own_covariance(self, solution: Solution, kind: str) -> Uncertainty | None:
         """The classical one is exact."""
         return least_squares_covariance(solution) if kind == "classical" else None
 

@@ -18,7 +18,7 @@ from robstat._engine import (
 )
 from robstat._parallel import parallel
 from robstat._util import Collinear, Data, NanPolicy, Rng, Workers, shared_docs
-from robstat.losses import Loss, bounded_loss, compiled, efficient_loss
+from robstat.losses import Loss, bounded_loss, efficient_loss, require_compiled
 from robstat.regression.fit import RegressionFit, run
 from robstat.regression.s import SEstimator
 
@@ -37,7 +37,7 @@ class MMEstimator(Estimator):
         """Fit the design."""
         # First a fit that outliers cannot move, and with it a scale that they cannot inflate.
         s = self.initial(design)
-        if s.on_fit is not None:
+        if s.is_exact:
             return replace(s, estimator=self, loss=self.loss, initial=s)
 
         # Then, from that fit and at that scale, downhill on a more efficient loss.
@@ -57,9 +57,9 @@ class MMEstimator(Estimator):
         """The scale is that of the S fit."""
         return solution.initial
 
-    def cure_for_exact_fit(self, breakdown: float) -> str:
-        """How to fit at this breakdown point."""
-        return self.initial.cure_for_exact_fit(breakdown)
+    def advice_on_exact_fit(self, breakdown: float) -> str:
+        """The words that tell the user how to fit at this breakdown point."""
+        return self.initial.advice_on_exact_fit(breakdown)
 
 
 def mm_estimator(
@@ -74,7 +74,7 @@ def mm_estimator(
 ) -> MMEstimator:
     """Check and tune the options of `fit_mm`."""
     efficient = efficient_loss(loss, efficiency)
-    compiled(efficient, "An MM fit")
+    require_compiled(efficient, "An MM fit")
     if scale_loss is None:
         scale_loss = type(efficient).for_breakdown(breakdown)
     robust = bounded_loss(scale_loss, breakdown, "scale_loss")

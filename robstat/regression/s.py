@@ -33,6 +33,7 @@ class SEstimator(Estimator):
     starts: Starts
     stopping: Stopping
     name = "S"
+    has_narrow_intervals = True
 
     def __call__(self, design: Design) -> Solution:
         """Fit the design."""
@@ -48,8 +49,8 @@ class SEstimator(Estimator):
         """The fit solves for its own scale."""
         return solution
 
-    def cure_for_exact_fit(self, breakdown: float) -> str:
-        """How to fit at this breakdown point."""
+    def advice_on_exact_fit(self, breakdown: float) -> str:
+        """The words that tell the user how to fit at this breakdown point."""
         return f"breakdown={breakdown}"
 
 

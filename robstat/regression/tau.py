@@ -114,10 +114,10 @@ class TauEstimator(Estimator):
         )
         return settle_exact(solution, objective.max_outliers)
 
-    def cure_for_exact_fit(self, breakdown: float) -> str:
+    def advice_on_exact_fit(self, breakdown: float) -> str:
         """At a very low breakdown point, the S-scale alone is more efficient than tau's default."""
         return (
-            f"breakdown={breakdown}" if breakdown >= 0.2 else super().cure_for_exact_fit(breakdown)
+            f"breakdown={breakdown}" if breakdown >= 0.2 else super().advice_on_exact_fit(breakdown)
         )
 
 

@@ -13,6 +13,7 @@ from robstat._engine import (
     Solution,
     Starts,
     Stopping,
+    Uncertainty,
     find_minima,
     least_squares_covariance,
     narrowest_band,
@@ -23,7 +24,7 @@ from robstat._engine import (
 )
 from robstat._kernels import fitting
 from robstat._parallel import parallel
-from robstat._util import Collinear, Data, Floats, NanPolicy, Rng, Workers, check_count, shared_docs
+from robstat._util import Collinear, Data, NanPolicy, Rng, Workers, check_count, shared_docs
 from robstat.losses import SQUARED
 from robstat.regression._figures import OUTLIER_CUTOFF
 from robstat.regression.fit import RegressionFit, run
@@ -44,6 +45,7 @@ class _RawEstimator(Estimator):
     share: float | None  # h / n, so that a refit on fewer rows trims as much.
     starts: Starts
     is_smooth = has_fast_bootstrap = False
+    has_narrow_intervals = True
 
     def _search(self, design: Design, kind: int) -> tuple[float, list[Minimum]]:
         """The number h of rows to fit, and the lowest minima."""
@@ -74,12 +76,11 @@ class LTSEstimator(_RawEstimator):
         size = design.y_unit * best.value
         return self._solution(best, h, scale, h * size * size)
 
-    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+    def own_covariance(self, solution: Solution, kind: str) -> Uncertainty:
         """That of least squares on the rows kept, less efficient for the truncation."""
-        covariance, undetermined = least_squares_covariance(solution)
         assert solution.kept is not None
         share = min(float(solution.design.freq @ solution.kept) / solution.data.n, 1.0)
-        return covariance / _truncated_variance(share), undetermined
+        return least_squares_covariance(solution, 1 / _truncated_variance(share))
 
 
 class LMSEstimator(_RawEstimator):
@@ -95,10 +96,9 @@ class LMSEstimator(_RawEstimator):
         size = design.y_unit * best.value
         return self._solution(best, h, scale, size * size)
 
-    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+    def own_covariance(self, solution: Solution, kind: str) -> Uncertainty:
         """It converges too slowly to have a normal limit."""
-        covariance, undetermined = least_squares_covariance(solution)
-        return np.full_like(covariance, np.nan), undetermined
+        return least_squares_covariance(solution, np.nan)
 
 
 @dataclass(frozen=True)
@@ -107,20 +107,21 @@ class ReweightedEstimator(Estimator):
 
     initial: _RawEstimator
     is_smooth = has_fast_bootstrap = False
+    has_narrow_intervals = True
 
     @property
     def name(self) -> str:
         """That of the raw estimator."""
         return self.initial.name
 
-    def own_covariance(self, solution: Solution, kind: str) -> tuple[Floats, Floats]:
+    def own_covariance(self, solution: Solution, kind: str) -> Uncertainty:
         """That of least squares on the rows kept."""
         return least_squares_covariance(solution)
 
     def __call__(self, design: Design) -> Solution:
         """Fit the design."""
         raw = self.initial(design)
-        if raw.on_fit is not None:
+        if raw.is_exact:
             return replace(raw, estimator=self, initial=raw)
         kept = (np.abs(raw.residuals) <= OUTLIER_CUTOFF * raw.scale).astype(np.float64)
         fit = weighted_fit(raw.design, kept, raw.beta)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from robstat._input import as_floats, check_paired, is_missing, is_pandas, own_rows, take_rows
-from robstat._parallel import checkpoint
+from robstat._parallel import raise_if_cancelled
 from robstat._util import Data, Floats, Indices, check_flag, is_instance
 from robstat.plans import Clusters, MOutOfN, Plan, Stratified
 
@@ -153,7 +153,7 @@ class Statistic:
 
     def raw(self, samples: Samples, **keywords: Any) -> Any:
         """The value as the function returns it."""
-        checkpoint()
+        raise_if_cancelled()
         if self.vectorized:
             return self.function(*map(_rows_last, samples.parts), axis=-1, **keywords)
         return self.function(*samples.parts, **keywords)

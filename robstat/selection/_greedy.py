@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy.linalg import solve_triangular
 
-from robstat._parallel import checkpoint
+from robstat._parallel import raise_if_cancelled
 from robstat._util import Floats, check_count, check_level, check_number
 from robstat.selection._problem import COLLINEAR, ActiveSet, Problem
 
@@ -30,7 +30,7 @@ def lars_steps(problem: Problem) -> Iterator[PathPoint]:
     level, forward = abs(float(c[j])), np.empty(0)
     while active.available[j] and level > _VANISHED:
         yield PathPoint(j, coef, level)
-        checkpoint()
+        raise_if_cancelled()
         row = active.add(j)
         # Along `direction`, every member's correlation falls at rate 1, and the others' at `rate`.
         forward = np.append(forward, (np.sign(c[j]) - active.factor[:-1, j] @ forward) / row[j])
@@ -56,7 +56,7 @@ def coordinate_steps(
     """Again and again, move the predictor that is most correlated with the residual."""
     coef, c = np.zeros(len(problem.r)), problem.r.copy()
     for done in range(check_count("max_steps", max_steps) + 1):
-        checkpoint()
+        raise_if_cancelled()
         j = int(np.argmax(np.abs(c)))
         level = abs(float(c[j]))
         # A correlation past 1 shows that the matrix is indefinite here, and would diverge.
@@ -114,7 +114,7 @@ class _Partials(ActiveSet):
             self.enter(j)
 
     def enter(self, j: int) -> None:
-        checkpoint()
+        raise_if_cancelled()
         row = self.add(j)
         self.projections.append(self.c[j] / row[j])
         self.c -= self.projections[-1] * row

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from robstat._parallel import checkpoint
+from robstat._parallel import raise_if_cancelled
 from robstat._util import Floats, check_memory
 from robstat.selection._problem import Problem
 
@@ -81,7 +81,7 @@ class _ActiveSetSolver:
         """The coefficients at these penalties."""
         visited = set()
         while True:
-            checkpoint()
+            raise_if_cancelled()
             self._settle(l1, l2)
             c = self.problem.r - self.coef[list(self._slots)] @ self._rows[: len(self._slots)]
             c[list(self.signs)] = 0

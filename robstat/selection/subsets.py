@@ -28,13 +28,24 @@ from robstat._util import (
     check_choice,
     check_count,
     check_keywords,
+    check_number,
     draw_seed,
     drops_collinear,
     shared_docs,
     warn,
 )
 from robstat.exceptions import ConvergenceWarning
-from robstat.regression import LEAST_SQUARES, RegressionFit, fit_ls, fit_mm, mm_estimator, run
+from robstat.prediction import holdout_scheme
+from robstat.regression import (
+    LEAST_SQUARES,
+    RegressionFit,
+    fit_ls,
+    fit_mm,
+    fit_smdm,
+    mm_estimator,
+    run,
+    smdm_estimator,
+)
 from robstat.selection._scoring import Scores, Submodels, find_criterion, users_score
 from robstat.selection._searches import SEARCHES, Model, Space
 from robstat.selection.sequencing import PredictorOrder, screen_terms, term_indices
@@ -64,13 +75,15 @@ class Selection(Result):
         The chosen model's criterion.
     fit : RegressionFit
         The chosen model, by MM; by least squares under a classical criterion. Its p-values and
-        intervals ignore the search, and are optimistic.
+        intervals ignore the search, and are optimistic, unless it was fitted to rows set aside.
     models : tuple of ScoredModel
         Every model of an allowed size that was visited, best first.
     criterion, search : str
         How the choice was made.
     converged : bool
         False if some model's fit reached its iteration limit.
+    split : float or None
+        The share of the rows that were set aside for `fit`.
     """
 
     names: tuple[str, ...]
@@ -81,6 +94,7 @@ class Selection(Result):
     criterion: str
     search: str
     converged: bool
+    split: float | None = None
 
     def _table(self) -> Table:
         return Table(
@@ -90,29 +104,56 @@ class Selection(Result):
                 "size": [len(model.names) for model in self.models],
                 "score": [model.score for model in self.models],
             },
+            [
+                f"The fit uses the {self.fit.n_obs:,} rows that the search did not see."
+                if self.split
+                else "The fit's intervals ignore the search. For ones that hold, pass split=0.5."
+            ],
             corner="predictors",
             max_rows=10,
         )
 
 
+# For each function that can fit the models, what makes its estimator from its options.
+_ESTIMATORS: dict[Any, Callable[..., Estimator]] = {
+    fit_mm: mm_estimator,
+    fit_smdm: smdm_estimator,
+    fit_ls: lambda rng: LEAST_SQUARES,
+}
+
+
 def _read(
-    X: Data, y: Data, classical: bool, fit_options: Any, seed: int
+    X: Data, y: Data, function: Any, fit_options: Any, seed: int, is_split: bool
 ) -> tuple[Dataset, Estimator, str, bool]:
-    options = check_keywords("fit_options", fit_options, fit_ls if classical else fit_mm)
+    if function not in _ESTIMATORS:
+        raise ValueError(f"estimator must be fit_mm, fit_smdm or fit_ls; got {function!r}.")
+    options = check_keywords("fit_options", fit_options, function)
     options.pop("workers", None)  # The models share the workers.
     of_data = {
         k: options.pop(k)
         for k in ("intercept", "weights", "nan_policy", "offset", "precision_weights", "clusters")
         if k in options
     }
-    drop = drops_collinear(options.pop("collinear", "raise"))
-    plain = classical and of_data.get("clusters") is None
-    covariance = options.pop("covariance", "classical" if plain else "sandwich")
-    check_covariance(covariance, of_data.get("clusters"))
-    estimator = (
-        LEAST_SQUARES if classical else mm_estimator(rng=options.pop("rng", seed), **options)
+    drop, covariance = (
+        drops_collinear(options.pop("collinear", "raise")),
+        options.pop("covariance", None),
     )
+    estimator = _ESTIMATORS[function](**{"rng": seed} | options)
+    if covariance is None and estimator.has_model_based_tests and of_data.get("clusters") is None:
+        covariance = "classical"
+    elif covariance is None:
+        covariance = "hc2" if is_split or function is fit_smdm else "sandwich"
+    check_covariance(covariance, of_data.get("clusters"))
     return read_dataset(X, y, **of_data), estimator, covariance, drop
+
+
+def _set_aside(data: Dataset, split: float, seed: int) -> tuple[Dataset, Dataset]:
+    """The rows to search on, and a random share of the rows or clusters for the final fit."""
+    held = np.zeros(data.n_rows, bool)
+    held[holdout_scheme(check_number("split", split, 0, 1), 1, data, seed).split(range(1)).rows] = (
+        True
+    )
+    return data.take(~held), data.take(held)
 
 
 def _space(
@@ -148,7 +189,9 @@ def select_model(
     min_size: int = 0,
     max_size: int | None = None,
     screen: int | PredictorOrder | None = None,
+    estimator: Callable[..., RegressionFit] | None = None,
     fit_options: Mapping[str, Any] | None = None,
+    split: float | None = None,
     rng: Rng = 0,
     workers: Workers = 1,
     progress: bool = False,
@@ -160,7 +203,8 @@ def select_model(
     keeps its main effects.
 
     The p-values and intervals of the chosen fit take no account of the search. They are
-    optimistic, and so is its score as an estimate of prediction error.
+    optimistic, and so is its score as an estimate of prediction error. For intervals and tests that
+    hold, pass `split`.
 
     Parameters
     ----------
@@ -182,8 +226,15 @@ def select_model(
         Limits on the number of predictors, those in `keep` included.
     screen : int or PredictorOrder, optional
         Search only among the first k predictors of robust LARS, or among those of a given order.
+    estimator : {fit_mm, fit_smdm, fit_ls}, optional
+        The function that fits each model, in place of the criterion's own choice.
     fit_options : dict, optional
-        Keywords of `fit_mm` or `fit_ls`, such as ``weights``, ``nan_policy`` or ``collinear``.
+        Its keywords, such as ``weights``, ``nan_policy`` or ``collinear``.
+    split : float, optional
+        A share of the rows, or of the clusters, to keep from the search; 0.5 is usual. The chosen
+        model is fitted to those alone, for MM with the HC2 covariance. Its intervals are then valid
+        for that model's coefficients, however it was chosen, provided that `screen` and `keep` were
+        not chosen from the same rows.
     rng : int, Generator or None
         Seeds the fits and the resamples.
     $workers
@@ -210,9 +261,10 @@ def select_model(
     check_choice("search", search, SEARCHES)
     # A whole number is passed on as it is, so that the criteria called by hand give these scores.
     seed = int(rng) if isinstance(rng, int | np.integer) and rng >= 0 else draw_seed(rng)
-    data, estimator, covariance, drop = _read(
-        X, y, bool(known and known.classical), fit_options, seed
-    )
+    function = estimator or (fit_ls if known and known.classical else fit_mm)
+    data, method, covariance, drop = _read(X, y, function, fit_options, seed, split is not None)
+    warn_of_small_weights(data)
+    data, final = (data, data) if split is None else _set_aside(data, split, seed)
     offered = list(range(len(data.terms))) if screen is None else screen_terms(data, screen)
     space = _space(data, offered, term_indices(data, keep, "keep"), min_size, max_size)
     if search == "all":
@@ -228,8 +280,7 @@ def select_model(
             raise CollinearityError(
                 cure.replace("intercept=False", "fit_options={'intercept': False}")
             ) from None
-    warn_of_small_weights(data)
-    submodels = Submodels(data, pool, whole, estimator, drop)
+    submodels = Submodels(data, pool, whole, method, drop)
 
     with parallel(workers, progress):
         if known is not None:
@@ -238,7 +289,7 @@ def select_model(
             assert callable(criterion)
             scorer = partial(users_score, partial(criterion, **options or {}), covariance)
         visited = Scores(sign=-1 if known and known.larger_is_better else 1)
-        seconds = kernel_seconds(estimator, whole) if known and whole else math.inf
+        seconds = kernel_seconds(method, whole) if known and whole else math.inf
         visited.follow(SEARCHES[search](space), partial(submodels.score, scorer), seconds)
         if drop:
             visited.equate_redundant()
@@ -247,8 +298,9 @@ def select_model(
         if not fitted:
             raise ValueError(f"The {data.n_rows} rows can fit no model of the allowed sizes.")
         fitted.sort(key=visited.rank)
-        chosen = build_design(data.with_terms(sorted(fitted[0])), drop)
-        fit = run(estimator, chosen, covariance)
+        # The rows set aside may lack a rare level.
+        chosen = build_design(final.with_terms(sorted(fitted[0])), drop or final is not data)
+        fit = run(method, chosen, covariance)
 
     models = tuple(
         ScoredModel(tuple(data.terms[t].name for t in terms), terms, scores[model].score)
@@ -268,4 +320,5 @@ def select_model(
         criterion=known.name if known else str(getattr(criterion, "__name__", "a function")),
         search=search,
         converged=not stalled,
+        split=split,
     )

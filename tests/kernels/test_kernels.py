@@ -173,6 +173,6 @@ def test_one_long_task_returns_to_python_on_the_way(module, job, monkeypatch):
     rng = np.random.default_rng(0)
     X, y = rng.standard_normal((1500, 200)), rng.standard_normal(1500)
     fit = rs.fit_m(X, y)
-    monkeypatch.setattr(import_module(f"robstat._engine.{module}"), "checkpoint", interrupt)
+    monkeypatch.setattr(import_module(f"robstat._engine.{module}"), "raise_if_cancelled", interrupt)
     with pytest.raises(KeyboardInterrupt):
         job(X, y, fit)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
 import workloads
-from robstat._parallel import checkpoint, parallel, run_tasks
+from robstat._parallel import parallel, raise_if_cancelled, run_tasks
 
 
 @pytest.fixture(autouse=True)
@@ -112,7 +112,7 @@ def test_a_failure_reaches_the_caller_and_stops_the_other_tasks():
         if k < 2:
             both_at_work.wait()
         while k > 0:
-            checkpoint()
+            raise_if_cancelled()
         raise KeyError(k)
 
     with pytest.raises(KeyError, match="0"), parallel(2):

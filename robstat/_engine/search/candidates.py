@@ -7,7 +7,7 @@ import numpy as np
 
 from robstat._engine.search.single_precision import SingleRows, Singles
 from robstat._kernels import aligned, screening
-from robstat._parallel import OPERATIONS_PER_SECOND, checkpoint, run_tasks, slices
+from robstat._parallel import OPERATIONS_PER_SECOND, raise_if_cancelled, run_tasks, slices
 
 BATCH = 16  # The lanes of the widest vector.
 
@@ -65,7 +65,7 @@ def _improve(steps: Steps, group: Group) -> Ranking:
     one_by_one = steps.number - 1 if batch_work(rows, steps.number) > _TASK_WORK else 0
     for _ in range(one_by_one):
         take(1, steps.stretch, steps.tolerance, candidates, scales, None, workspace)
-        checkpoint()
+        raise_if_cancelled()
     take(
         steps.number - one_by_one,
         steps.stretch,
@@ -101,7 +101,7 @@ def evolve(rows: SingleRows, start: Ranking, generations: int, rng: np.random.Ge
     """
     (candidates, values), count = start, len(start.values)
     for _ in range(generations):
-        checkpoint()
+        raise_if_cancelled()
         first, second = candidates[rng.integers(count, size=(2, count))]
         reach = (2 ** rng.uniform(-4, 0, (count, 1))).astype(np.float32)
         with np.errstate(over="ignore", invalid="ignore"):  # Such a trial scores worst.

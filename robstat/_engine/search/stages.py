@@ -36,7 +36,7 @@ from robstat._engine.search.single_precision import (
 )
 from robstat._engine.search.starts import deterministic_starts, draw_samples
 from robstat._kernels import ObjectiveSpec, fitting
-from robstat._parallel import run_in_memory, slices
+from robstat._parallel import run_on_threads, slices
 from robstat._util import Floats, Rng, check_count, draw_seed, task_rng
 
 MAX_STARTS = 1_000_000
@@ -175,7 +175,7 @@ class _Search:
             recondition=final,
         )
         if len(design.blocks) == 1:  # Threads can then share only the starts, and not the rows.
-            minima = run_in_memory(run, betas, 10 * len(betas) * design.pass_seconds)
+            minima = run_on_threads(run, betas, 10 * len(betas) * design.pass_seconds)
         else:
             minima = [run(beta) for beta in betas]
         minima = [self.with_every_level(minimum) for minimum in minima] if final else minima

@@ -6,7 +6,7 @@ import numpy as np
 
 from robstat._engine.design import Design
 from robstat._kernels import GramBuffer, fitting
-from robstat._parallel import run_in_memory
+from robstat._parallel import run_on_threads
 from robstat._util import Floats, Indices, read_only, task_rng
 
 # Some rows, and their frequencies unless all are 1.
@@ -33,7 +33,7 @@ def deterministic_starts(design: Design) -> Floats:
         scratch = np.empty(len(freq)), GramBuffer(p).values
         fitting.fit_nearest(columns, freq, distances[k % 2], max_outliers, *scratch, starts[k])
 
-    run_in_memory(fit, range(3), 3 * design.pass_seconds)
+    run_on_threads(fit, range(3), 3 * design.pass_seconds)
     return starts
 
 
