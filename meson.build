@@ -1,7 +1,6 @@
 project(
   'robstat',
   'c',
-  'cython',
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
@@ -9,8 +8,13 @@ project(
 )
 
 cc = meson.get_compiler('c')
-if cc.get_id() == 'msvc'
-  error('robstat needs GCC or Clang: its kernels use their vector extensions.')
+if cc.get_argument_syntax() != 'gcc'
+  # On Windows, Meson prefers Visual Studio's compiler if that is on the PATH or nothing else is.
+  error(
+    'robstat needs GCC or Clang, whose vector extensions its kernels use, but the compiler is',
+    cc.get_id() + '. On Windows, put the gcc of MinGW-w64 on the PATH and set CC=gcc.',
+    'See docs/installing.md.',
+  )
 endif
 py = import('python').find_installation(pure: false)
 

@@ -27,9 +27,11 @@ if checked
 endif
 
 # `generic` uses no intrinsics. It is what `baseline` is on processors other than x86-64.
+# GCC 12 crashes on it unless the processor can compare vectors of 64-bit integers.
+generic = ['-DGENERIC_VECTORS'] + (cc.get_id() == 'gcc' ? ['-msse4.2'] : [])
 avx2 = ['-mavx2', '-mfma']
 level_flags = {
-  'generic': ['-DGENERIC_VECTORS'],
+  'generic': generic,
   'baseline': [],
   'avx2': avx2,
   'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl'],
@@ -37,7 +39,7 @@ level_flags = {
 levels = host_machine.cpu_family() == 'x86_64' ? get_option('levels') : ['baseline']
 
 # Cython translates each source once, and keeps the code that they all need in one module.
-cython = meson.get_compiler('cython').cmd_array()
+cython = [py, '-m', 'cython']
 c_source = {
   '_cython': custom_target(output: '_cython.c', command: [cython, '--generate-shared', '@OUTPUT@']),
 }

@@ -14,9 +14,10 @@
 #include <math.h>
 #include <stdint.h>
 
-/* Tiles stay in registers only if their constant sizes reach the innermost loops. */
+/* Tiles stay in registers only if their constant sizes reach the innermost loops.
+ * This also forces Cython's own helpers inline, which fails before 3.3, where some recurse. */
 #undef CYTHON_INLINE
-#define CYTHON_INLINE inline __attribute__((always_inline))
+#define CYTHON_INLINE inline __attribute__((always_inline, unused))
 #define HELPER static CYTHON_INLINE
 
 #if defined(__AVX512F__)
