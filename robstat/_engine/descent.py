@@ -20,7 +20,14 @@ TOL = 1e-7
 # The median of abs(z) at the normal, to the digits that MASS::rlm uses.
 NORMAL_QUARTILE = 0.6745
 
-_UNDAMPED_STEPS = 200
+# The MAD can swing between two values for ever, so after this many steps it is averaged with the
+# last scale. That leaves a fixed point as it is.
+_STEPS_BEFORE_AVERAGING = 200
+
+_WEIGHT_ROW = 3  # `evaluate_loss` writes rows of rho, psi, dpsi and the weight.
+
+# A pass that only sums a loss costs about this many of the p columns of a full pass.
+_LOSS_PASS_COLUMNS = 0.5
 
 _CALL_SECONDS = 0.1  # A kernel call this short leaves Ctrl-C prompt.
 
@@ -45,6 +52,8 @@ class Minimum(NamedTuple):
     residuals: Floats
     scale: float
     value: float = 0.0
+    # For tau, the share of its first loss in the weights. For LTS and LMS, the weight of the rows
+    # whose residual is the largest one kept.
     mix: float = 1.0
     n_iter: int = 0
     converged: bool = True
@@ -68,6 +77,7 @@ def _reconditioned(design: Design, weights: Floats, beta: Floats) -> tuple[Desig
     R = design.triangle(lambda rows: np.sqrt(weights[rows]))
     norms = np.linalg.norm(R, axis=0)
     aliased = np.abs(R.diagonal()) <= 1e3 * EPSILON * norms
+    # DOUBLE_PIVOT is the least relative pivot that normal equations in double precision can bear.
     if (R.diagonal() ** 2 > DOUBLE_PIVOT * norms**2)[~aliased].all():
         return None
     R[aliased] = np.diag(np.where(norms > 0, norms, 1))[aliased]
@@ -81,7 +91,7 @@ def weights_at(objective: ObjectiveSpec, minimum: Minimum) -> Floats:
     terms = np.empty((4, len(minimum.residuals)))
     loss = objective.efficient if objective.kind == fitting.Kind.TAU_SCALE else objective.loss
     fitting.evaluate_loss(loss, standardized(minimum.residuals, minimum.scale), terms)
-    weights: Floats = terms[3]
+    weights: Floats = terms[_WEIGHT_ROW]
     return weights
 
 
@@ -110,7 +120,8 @@ def _sum_rows(
         return sums
 
     only_losses = request["task"] in (fitting.Task.LOSS, fitting.Task.BOTH_LOSSES)
-    return reduce(add, design.over_blocks(of_block, 0.5 / design.p if only_losses else 1))
+    share_of_pass = _LOSS_PASS_COLUMNS / design.p if only_losses else 1
+    return reduce(add, design.over_blocks(of_block, share_of_pass))
 
 
 def descend(
@@ -131,18 +142,20 @@ def descend(
     one_block = len(design.blocks) == 1 or is_trimmed(objective)
     while not descent.finished:
         raise_if_cancelled()
-        if one_block:  # A small fit would spend most of its time in this loop.
+        if one_block:  # A small fit would spend most of its time here, so the kernel runs the loop.
             passes = 1 + int(_CALL_SECONDS / design.pass_seconds)
             descent.run(design.columns, design.freq, residuals, GramBuffer(design.p).values, passes)
         else:
             descent.decide(_sum_rows(design, objective, descent.request, beta, residuals).values)
-    outcome = descent.outcome
-    minimum = Minimum(design, beta, residuals, *outcome[:-1], singular=outcome[-1] < DOUBLE_PIVOT)
-    if recondition and minimum.singular:
+    scale, value, mix, n_iter, converged, pivot = descent.outcome
+    singular = pivot < DOUBLE_PIVOT
+    minimum = Minimum(design, beta, residuals, scale, value, mix, n_iter, converged, singular)
+    if recondition and singular:
         better = _reconditioned(design, weights_at(objective, minimum), beta)
         if better is not None:
-            again = descend(better[0], objective, better[1], minimum.scale, stopping, False)
-            return again._replace(n_iter=minimum.n_iter + again.n_iter)
+            design, start = better
+            again = descend(design, objective, start, scale, stopping, recondition=False)
+            return again._replace(n_iter=n_iter + again.n_iter)
     return minimum
 
 
@@ -178,9 +191,8 @@ def m_estimate(
     while True:
         raise_if_cancelled()
         residuals = design.residuals(beta)
-        own = scale or max(mad_scale(design, residuals), resolution(beta))
-        # The MAD can swing between two values for ever. Averaging leaves a fixed point as it is.
-        sigma = own if n_iter < _UNDAMPED_STEPS else sigma + (own - sigma) / 4
+        latest = scale or max(mad_scale(design, residuals), resolution(beta))
+        sigma = latest if n_iter < _STEPS_BEFORE_AVERAGING else sigma + (latest - sigma) / 4
         rho, _, _, weights = loss._terms(standardized(residuals, sigma))
         if not (np.isfinite(weights).all() and weights.min() >= 0):
             raise ValueError(
@@ -189,14 +201,17 @@ def m_estimate(
             )
         if converged or n_iter == stopping.max_iter:
             value = float(design.freq @ rho)
-            return Minimum(design, beta, residuals, sigma, value, 1.0, n_iter, converged)
+            return Minimum(
+                design, beta, residuals, sigma, value, n_iter=n_iter, converged=converged
+            )
 
         sums = design.equations(weights, weights * residuals)
-        moment, step = sums.moment.copy(), sums.moment
+        moment = sums.moment.copy()
         if sums.solve() < DOUBLE_PIVOT and may_recondition:
             may_recondition = False
             design, beta = _reconditioned(design, weights, beta) or (design, beta)
             continue
+        step = sums.moment  # `solve` has overwritten it with the solution.
         beta, n_iter = beta + step, n_iter + 1
         negligible = stopping.tol * sigma + resolution(beta) * np.sqrt(design.data.n) / 4
         converged = bool(step @ moment <= negligible**2)

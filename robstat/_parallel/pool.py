@@ -24,9 +24,18 @@ from robstat._util import Workers, check_count
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-# Tasks go out in bundles. A thread's is long enough for the hand-over not to count, and an
-# executor in another process gets the data once with each.
+# Tasks go out in bundles, since each hand-over has a cost. A bundle for a thread takes at most
+# about this long, beside which that cost is small.
 _BUNDLE_SECONDS = 0.01
+
+# Each thread gets at least this many bundles, so that uneven ones still end at about the same time.
+_BUNDLES_PER_THREAD = 8
+
+# This many bundles for each thread are submitted ahead of the one awaited. That keeps the threads
+# busy, and bounds the outcomes that wait in memory.
+_AHEAD_PER_THREAD = 4
+
+# Another process is sent the data again with each bundle, so processes get no more than this.
 _MAX_BUNDLES = 32
 
 # Work that takes fewer seconds than this would gain less from threads than it takes to wake them.
@@ -96,7 +105,7 @@ class parallel:
 def _run(
     function: Callable[[Task], Outcome], task: Task, stop: threading.Event | None = None
 ) -> Outcome:
-    """A task has no workers of its own."""
+    """Run one task with the workers hidden, so that a `run_tasks` inside it runs in turn."""
     outer = _current.set(None), _stop.set(stop or _stop.get())
     try:
         raise_if_cancelled()
@@ -136,21 +145,23 @@ def _in_order(
 
 
 def _on_workers(
-    call: parallel, function: Callable[[Task], Outcome], tasks: Sequence[Task], seconds: float
+    workers: parallel, function: Callable[[Task], Outcome], tasks: Sequence[Task], seconds: float
 ) -> Iterator[Outcome]:
-    pool, stop = call.pool(), threading.Event()
-    is_local = isinstance(pool, ThreadPoolExecutor)
-    if is_local and pool is call.executor:
-        call.until_exit(warning_filters_kept())
-    count = (
-        max(seconds / _BUNDLE_SECONDS, 8 * call.threads) if is_local and seconds else _MAX_BUNDLES
-    )
-    count = max(int(min(count, len(tasks))), 1)
+    pool, stop = workers.pool(), threading.Event()
+    on_threads = isinstance(pool, ThreadPoolExecutor)
+    if on_threads and pool is workers.executor:
+        workers.until_exit(warning_filters_kept())
+    wanted: float = _MAX_BUNDLES
+    if on_threads and seconds:
+        wanted = max(seconds / _BUNDLE_SECONDS, _BUNDLES_PER_THREAD * workers.threads)
+    count = max(int(min(wanted, len(tasks))), 1)
     edges = pairwise(len(tasks) * k // count for k in range(count + 1))
     bundles = [tasks[start:end] for start, end in edges]
-    run = partial(_run_bundle, WithCallerSettings(function), stop if is_local else None)
-    ahead = 4 * max(call.threads, os.cpu_count() or 1) if is_local else count
-    return chain.from_iterable(call.until_exit(closing(_in_order(pool, run, bundles, ahead, stop))))
+    run = partial(_run_bundle, WithCallerSettings(function), stop if on_threads else None)
+    ahead = _AHEAD_PER_THREAD * max(workers.threads, os.cpu_count() or 1) if on_threads else count
+    return chain.from_iterable(
+        workers.until_exit(closing(_in_order(pool, run, bundles, ahead, stop)))
+    )
 
 
 def run_tasks(
@@ -162,17 +173,17 @@ def run_tasks(
     """The outcomes in order. ``function`` carries its data, and may go to another process.
 
     ``seconds`` estimates the time that all the tasks spend without the GIL. A progress bar needs
-    a ``unit``, and counts a task that is a range as its length.
+    a ``unit``. It advances by 1 for each task, or by ``len(task)`` if the task is a range.
     """
-    call = _current.get()
-    if call and (
-        call.executor or (call.threads > 1 and len(tasks) > 1 and seconds > _WORTH_THREADS)
+    workers = _current.get()
+    if workers and (
+        workers.executor or (workers.threads > 1 and len(tasks) > 1 and seconds > _WORTH_THREADS)
     ):
-        outcomes = _on_workers(call, function, tasks, seconds)
+        outcomes = _on_workers(workers, function, tasks, seconds)
     else:
         outcomes = (_run(function, task) for task in tasks)
-    if call and call.bar_type and unit:
-        outcomes = call.until_exit(closing(tracked(outcomes, tasks, call.bar_type, unit)))
+    if workers and workers.bar_type and unit:
+        outcomes = workers.until_exit(closing(tracked(outcomes, tasks, workers.bar_type, unit)))
     return outcomes
 
 
@@ -182,7 +193,7 @@ def run_on_threads(
     """Like `run_tasks`, for tasks that share this process's arrays, and so use no executor."""
     if len(tasks) == 1 or seconds <= _WORTH_THREADS:
         return [function(task) for task in tasks]
-    call = _current.get()
-    if call and call.executor:
+    workers = _current.get()
+    if workers and workers.executor:
         return [_run(function, task) for task in tasks]
     return list(run_tasks(function, tasks, seconds=seconds))

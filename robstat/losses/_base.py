@@ -175,7 +175,7 @@ class Loss(ABC):
         if self._top == math.inf:
             raise ValueError(
                 f"{purpose} needs a bounded loss, and {type(self).__name__} is unbounded. Choose "
-                "from 'biweight', 'hampel', 'eilers', 'welsh', 'optimal' and 'lqq', or use fit_m."
+                "a bounded one from robstat.losses, such as 'biweight', or use fit_m."
             )
 
 

@@ -46,9 +46,9 @@ class MMEstimator(Estimator):
             m,
             self,
             objective=m.value,
-            loss=self.loss,
-            score=self.loss,
-            step=at_fixed_scale(self.loss),
+            loss=self.loss,  # What the user is shown.
+            score=self.loss,  # Whose psi the fit solves, for the covariance. For tau they differ.
+            step=at_fixed_scale(self.loss),  # The kernels' form of it, for the fast refits.
             converged=m.converged and s.converged,
             initial=s,
         )
@@ -118,8 +118,8 @@ def fit_mm(
     ----------
     $xy
     loss : str or Loss
-        A bounded loss: ``"biweight"``, ``"hampel"``, ``"eilers"``, ``"welsh"``, ``"optimal"`` or
-        ``"lqq"``. A name is tuned to `efficiency`; an object is used as it is.
+        A bounded loss from :mod:`robstat.losses`, or its name, such as ``"biweight"`` or ``"lqq"``.
+        A name is tuned to `efficiency`; an object is used as it is.
     $efficiency
     $breakdown
     scale_loss : str or Loss, optional

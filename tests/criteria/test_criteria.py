@@ -1,3 +1,5 @@
+from inspect import signature
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -17,8 +19,13 @@ from robstat import criteria
 
 X, Y = linear_data(80, 3, outliers=6)
 SMALL = with_ones(X[:, :2])
-AGAINST_FULL = ["pse", "cp", "rfpe", "pe", "ppe", "rpe", "prpe"]
-ROBUST = ["rfpe", "rpe", "prpe", "robust_adjusted_r2"]
+OPTIONS = {name: signature(getattr(criteria, name)).parameters for name in criteria.__all__}
+AGAINST_FULL = [name for name in criteria.__all__ if "full" in OPTIONS[name]]
+ROBUST = [name for name in criteria.__all__ if not criteria.CRITERIA[name].classical]
+
+# How a criterion follows the unit of y. One that is in neither list must not depend on it.
+IN_SQUARED_UNITS = ["fpe", "pse", "pe", "ppe", "rpe", "prpe"]
+DEVIANCES = ["aic", "bic"]
 
 
 def value(name, X, y, **options):
@@ -32,6 +39,21 @@ def at_scale(fit, scale):
     for _ in range(300):
         coef = wls(SMALL, Y, fit.loss.weight((Y - SMALL @ coef) / scale))
     return coef, (Y - SMALL @ coef) / scale
+
+
+@pytest.mark.parametrize(
+    ("names", "classical", "larger_is_better"),
+    [
+        (["fpe", "pse", "cp", "aic", "bic", "pe", "ppe"], True, False),
+        (["adjusted_r2"], True, True),
+        (["rfpe", "rpe", "prpe", "cv", ".632"], False, False),
+        (["robust_adjusted_r2"], False, True),
+    ],
+)
+def test_the_flags_that_other_tests_read_from_the_table(names, classical, larger_is_better):
+    for name in names:
+        entry = criteria.CRITERIA[name]
+        assert (entry.classical, entry.larger_is_better) == (classical, larger_is_better), name
 
 
 def test_classical_formulas():
@@ -94,7 +116,7 @@ def test_robust_adjusted_r2():
 def test_weights_are_repeated_rows(name):
     weights = np.arange(80) % 4
     repeated = value(name, X.repeat(weights, 0), Y.repeat(weights))
-    tolerance = 0.03 if name in ("pe", "ppe", "rpe", "prpe") else 1e-6  # Their draws differ.
+    tolerance = 0.03 if "rng" in OPTIONS[name] else 1e-6  # Their draws differ.
     assert_allclose(value(name, X, Y, weights=weights), repeated, rtol=tolerance)
 
 
@@ -102,9 +124,9 @@ def test_weights_are_repeated_rows(name):
 @pytest.mark.parametrize("name", criteria.__all__)
 def test_scaling(name, unit):
     expected = value(name, X, Y)
-    if name in ("aic", "bic"):
+    if name in DEVIANCES:
         expected += 160 * np.log(unit)
-    elif name in ("fpe", "pse", "pe", "ppe", "rpe", "prpe"):
+    elif name in IN_SQUARED_UNITS:
         expected *= unit**2
     assert_allclose(value(name, X / unit, Y * unit), expected, rtol=1e-6)
 

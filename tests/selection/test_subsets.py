@@ -1,3 +1,4 @@
+from inspect import signature
 from itertools import combinations
 
 import numpy as np
@@ -16,10 +17,11 @@ from resampling_oracles import (
     with_ones,
     wls,
 )
+from robstat.criteria import CRITERIA
 
 X, Y = workloads.two_of_five(n=100)
 SEARCHES = ["all", "forward", "backward", "stepwise", "nested"]
-ROBUST = ["rfpe", "rpe", "prpe", "robust_adjusted_r2"]
+ROBUST = [name for name, criterion in CRITERIA.items() if not criterion.classical]
 
 
 def scores(selection):
@@ -50,7 +52,7 @@ def test_published_winners():
 @pytest.mark.parametrize("name", rs.criteria.__all__)
 def test_scores_are_the_criteria_of_separate_fits(name):
     estimator, criterion = "mm" if name in ROBUST else "ls", getattr(rs.criteria, name)
-    alone = name in ("fpe", "aic", "bic", "adjusted_r2", "robust_adjusted_r2")
+    alone = "full" not in signature(criterion).parameters
     full = {} if alone else {"full": fit_by(estimator, X[:, :3], Y)}
     expected = {
         columns: criterion(fit_by(estimator, X[:, columns], Y), **full)
@@ -59,7 +61,8 @@ def test_scores_are_the_criteria_of_separate_fits(name):
     }
     result = rs.select_model(X[:, :3], Y, criterion=name, search="all")
     assert scores(result) == pytest.approx(expected, rel=1e-6, abs=1e-9)
-    assert tuple(result.indices) == (max if "r2" in name else min)(expected, key=expected.get)
+    best = max if CRITERIA[name].larger_is_better else min
+    assert tuple(result.indices) == best(expected, key=expected.get)
     assert_allclose(result.fit.coef, fit_by(estimator, X[:, result.indices], Y).coef)
 
 
@@ -167,7 +170,7 @@ def test_own_criterion_fit_options_and_result():
     check_result(result, shows_markup=True)
 
 
-@pytest.mark.parametrize("criterion", [*ROBUST, "cv", ".632"])
+@pytest.mark.parametrize("criterion", ROBUST)
 def test_units_and_huge_values(criterion):
     def order(X, y):
         return list(scores(rs.select_model(X[:, :3], y, criterion=criterion, search="all")))
@@ -216,3 +219,19 @@ def test_bad_input(data, options, message):
 
 def test_a_numpy_integer_seeds_like_any_other():
     assert rs.select_model(X, Y, rng=np.int64(3)).score == rs.select_model(X, Y, rng=3).score
+
+
+@pytest.mark.parametrize("clusters", [None, np.arange(200) % 40])
+def test_a_split_keeps_the_search_and_the_fit_apart(clusters):
+    X, y = workloads.two_of_five()
+    chosen = rs.select_model(X, y, split=0.4, fit_options={"clusters": clusters})
+    held = np.isin(np.arange(200), chosen.fit.rows)
+    assert held.sum() == 80
+    assert "80 rows that the search did not see" in repr(chosen)
+    search = rs.select_model(X[~held], y[~held])
+    assert (chosen.names, chosen.score) == (search.names, pytest.approx(search.score))
+    if clusters is not None:
+        assert not set(clusters[held]) & set(clusters[~held])
+        clusters = clusters[held]
+    fit = rs.fit_mm(X[held][:, chosen.indices], y[held], covariance="hc2", clusters=clusters)
+    assert_allclose(chosen.fit.conf_int(), fit.conf_int(), 1e-6)

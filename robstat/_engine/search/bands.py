@@ -4,7 +4,7 @@ import numpy as np
 
 from robstat._engine.descent import Minimum, resolution
 from robstat._engine.linear_programs import minimax_step
-from robstat._engine.search.lost_levels import through_lost_levels
+from robstat._engine.search.lost_levels import restore_lost_levels
 from robstat._kernels import fitting
 from robstat._util import Floats
 
@@ -42,7 +42,7 @@ def _tightened(minimum: Minimum, max_outliers: float) -> Minimum:
 def _with_every_level(minimum: Minimum, max_outliers: float) -> Minimum:
     """Pass the fit through a row of each level that its band has missed."""
     inside = (np.abs(minimum.residuals) <= minimum.value).astype(np.float64)
-    beta = through_lost_levels(minimum.design, minimum.beta, inside)
+    beta = restore_lost_levels(minimum.design, minimum.beta, inside)
     if beta is None:
         return minimum
     restored = _moved(minimum, beta, max_outliers)

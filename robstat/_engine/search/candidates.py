@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from robstat._engine.search.single_precision import SingleRows, Singles
+from robstat._engine.search.single_precision import Floats32, SingleRows
 from robstat._kernels import aligned, screening
 from robstat._parallel import OPERATIONS_PER_SECOND, raise_if_cancelled, run_tasks, slices
 
@@ -16,14 +16,15 @@ _TASK_WORK = 1e7
 
 
 # Some rows, and starts on them: candidates, or the seeds of exact fits through random subsets.
-Group: TypeAlias = tuple[SingleRows, Singles | range]
+Group: TypeAlias = tuple[SingleRows, Floats32 | range]
 
 
 class Steps(NamedTuple):
     """How to improve a candidate."""
 
     number: int
-    # A step minimises a quadratic that lies above the objective, so any stretch under 2 descends.
+    # Each step is multiplied by this. It minimises a quadratic that lies above the objective, so
+    # any stretch under 2 descends.
     stretch: float = 1.0
     tolerance: float = 3e-3  # The final scale is good to about the square of this.
 
@@ -31,8 +32,8 @@ class Steps(NamedTuple):
 class Ranking(NamedTuple):
     """Candidates and their objectives."""
 
-    candidates: Singles
-    values: Singles
+    candidates: Floats32
+    values: Floats32
 
 
 def best_of(rankings: list[Ranking], size: int) -> Ranking:
@@ -87,11 +88,11 @@ def improve(groups: list[Group], steps: Steps, keep: int) -> list[Ranking]:
     parts = [slices(len(starts), BATCH * max(_TASK_WORK // each, 1)) for _, starts in groups]
     tasks = [
         (rows, starts[part])
-        for (rows, starts), own in zip(groups, parts, strict=True)
-        for part in own
+        for (rows, starts), group_parts in zip(groups, parts, strict=True)
+        for part in group_parts
     ]
     outcomes = run_tasks(partial(_improve, steps), tasks, seconds=4 * work / OPERATIONS_PER_SECOND)
-    return [best_of([next(outcomes) for _ in own], keep) for own in parts]
+    return [best_of([next(outcomes) for _ in group_parts], keep) for group_parts in parts]
 
 
 def evolve(rows: SingleRows, start: Ranking, generations: int, rng: np.random.Generator) -> Ranking:

@@ -7,7 +7,7 @@ from robstat._engine.gram import invert
 from robstat._util import Floats
 
 
-def through_lost_levels(design: Design, beta: Floats, weights: Floats) -> Floats | None:
+def restore_lost_levels(design: Design, beta: Floats, weights: Floats) -> Floats | None:
     """Coefficients that also pass through a row of each level that has lost all its weight.
 
     Once every row of a level is far from the fit, the objective is flat in its coefficient,

@@ -1,4 +1,7 @@
-"""The rows in single precision, ready for many candidates at once."""
+"""The rows in single precision, ready for many candidates at once.
+
+"Single" in a name here always means single precision.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,16 +13,16 @@ from robstat._engine.design import Design
 from robstat._kernels import ObjectiveSpec, screening
 from robstat._util import Floats, Indices, read_only
 
-Singles = NDArray[np.float32]
+Floats32 = NDArray[np.float32]
 
 _SINGLE_LIMIT = 1e12
 
 
 class SingleRows(NamedTuple):
-    """Some rows, with the pilot fit's residuals as their response, and what to minimise."""
+    """Rows in single precision, with the pilot fit's residuals as y, and what to minimise."""
 
-    columns: Singles
-    freq: Singles
+    columns: Floats32
+    freq: Floats32
     pool: Indices  # The rows to draw subsets from, in which heavier rows appear more often.
     objective: ObjectiveSpec
 
@@ -33,21 +36,21 @@ class PilotFit(NamedTuple):
 
     beta: Floats
     residuals: Floats
-    unit: float
+    residual_size: float  # Candidates and their objectives are in units of this.
 
-    def to_candidates(self, betas: Floats) -> Singles:
+    def to_candidates(self, betas: Floats) -> Floats32:
         """Working coefficients as offsets from the pilot fit."""
         candidates = np.empty(betas.shape, np.float32)
-        screening.to_single(betas - self.beta, self.unit, _SINGLE_LIMIT, candidates)
+        screening.to_single(betas - self.beta, self.residual_size, _SINGLE_LIMIT, candidates)
         return candidates
 
-    def to_betas(self, candidates: Singles) -> Floats:
+    def to_betas(self, candidates: Floats32) -> Floats:
         """The inverse of `to_candidates`."""
-        return self.beta + self.unit * candidates.astype(np.float64)
+        return self.beta + self.residual_size * candidates.astype(np.float64)
 
 
 @lru_cache(maxsize=8)
-def _unweighted(n_rows: int) -> tuple[Singles, Indices]:
+def _unweighted(n_rows: int) -> tuple[Floats32, Indices]:
     freq = np.zeros(-(-n_rows // screening.UNROLL) * screening.UNROLL, np.float32)
     freq[:n_rows] = 1
     return read_only(freq), read_only(np.arange(n_rows))
@@ -68,7 +71,9 @@ def in_single_precision(design: Design, objective: ObjectiveSpec, pilot: PilotFi
     """Convert a design, with the pilot fit's residuals for its response."""
     single = _blank(design.p, design.data.n_rows, design.data.weights, objective)
     screening.to_single(design.columns, 1.0, _SINGLE_LIMIT, single.columns[:-1])
-    screening.to_single(pilot.residuals[None], pilot.unit, _SINGLE_LIMIT, single.columns[-1:])
+    screening.to_single(
+        pilot.residuals[None], pilot.residual_size, _SINGLE_LIMIT, single.columns[-1:]
+    )
     return single
 
 
@@ -81,7 +86,7 @@ def some_rows(
     return single
 
 
-def drawing_near(single: SingleRows, candidate: Singles, distance: float) -> SingleRows:
+def with_pool_near(single: SingleRows, candidate: Floats32, distance: float) -> SingleRows:
     """The same rows, with subsets drawn from those within a distance of a candidate."""
     with np.errstate(over="ignore", invalid="ignore"):
         near = np.abs(single.columns[-1] - candidate @ single.columns[:-1]) <= distance

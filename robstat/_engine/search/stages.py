@@ -3,12 +3,18 @@
 1. Deterministic starts give a pilot fit. Candidates are fitted to its residuals, so that single
    precision is enough however strong the signal.
 2. In the first stage, each random subset takes a step or two, on one of four small samples.
-3. In the later stages, the best take more steps on a larger sample.
+3. In the later stages, the best take more steps on a larger sample. With few rows to a coefficient,
+   more subsets are drawn from the rows that the best candidate fits. For LMS, whose objective has
+   no gradient, differential evolution follows.
 4. The distinct best converge in double precision, and end on all the rows.
+5. If the best is far better than the pilot fit, it becomes the pilot, and 2 to 4 are repeated.
+
+A candidate is a vector of coefficients in single precision, as an offset from the pilot fit.
 """
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,14 +31,14 @@ from robstat._engine.search.candidates import (
     evolve,
     improve,
 )
-from robstat._engine.search.lost_levels import through_lost_levels
+from robstat._engine.search.lost_levels import restore_lost_levels
 from robstat._engine.search.single_precision import (
+    Floats32,
     PilotFit,
     SingleRows,
-    Singles,
-    drawing_near,
     in_single_precision,
     some_rows,
+    with_pool_near,
 )
 from robstat._engine.search.starts import deterministic_starts, draw_samples
 from robstat._kernels import ObjectiveSpec, fitting
@@ -50,8 +56,29 @@ _ROUGHLY = 0.02
 # With fewer rows than this to a coefficient, minima are many and clean subsets few.
 _CROWDED = 10
 
-# Beyond this many vector operations, a late stage of a single batch is left to the final descents.
-_STAGE_WORK = 5e7
+# A late stage with one batch of candidates is skipped if it takes more vector operations than this.
+# The final descents then make up for its steps, on fewer candidates.
+_MAX_LATE_STAGE_WORK = 5e7
+
+# Each use of the seed has its own stream of random numbers.
+_SAMPLE_STREAM, _GROUP_STREAM, _EVOLUTION_STREAM = range(3)
+
+# A sample is drawn only from more than this many times its rows. From fewer it would save little.
+_WORTH_SAMPLING = 1.5
+
+# Where the search for the size of the pilot's residuals begins. The working y is of size 1.
+_RESIDUAL_SIZE_GUESS = 0.5
+
+# A candidate is dropped if its objective is over this multiple of the best. A sample ranks the
+# candidates less surely than all the rows do.
+_MARGIN_ON_ALL_ROWS, _MARGIN_ON_SAMPLE = 1.05, 1.25
+
+# Candidates closer than this many scales count as copies.
+_COPY_SCALES = 0.05
+
+# Minima on a sample that are closer than this many of its standard errors, of scale / sqrt(rows)
+# each, lead to the same place on all the rows.
+_COPY_STANDARD_ERRORS = 8
 
 
 @dataclass(frozen=True)
@@ -67,20 +94,41 @@ class Starts:
         return cls(check_count("n_starts", n_starts, 0, MAX_STARTS), draw_seed(rng))
 
 
+class _Stage(NamedTuple):
+    n_candidates: int
+    steps: int
+
+
 @dataclass(frozen=True)
 class _Schedule:
-    first_steps: int
-    later: tuple[tuple[int, int], ...]  # (candidates, steps)
-    stretch: float
-    n_converged: int
-    generations: int = 0
+    first_steps: int  # For every random start.
+    later: tuple[_Stage, ...]
+    stretch: float  # The later stages multiply each step by this, to go further in few steps.
+    n_converged: int  # At most this many candidates go on to converge in double precision.
+    generations: int = 0  # Of differential evolution, after the last stage.
 
 
-_SMOOTH = _Schedule(1, ((2 * BATCH, 3), (BATCH, 6)), 1.7, 4)
+_SMOOTH = _Schedule(
+    first_steps=1,
+    later=(_Stage(n_candidates=2 * BATCH, steps=3), _Stage(n_candidates=BATCH, steps=6)),
+    stretch=1.7,
+    n_converged=4,
+)
 _SCHEDULES: dict[int, _Schedule] = {
-    fitting.Kind.TRIMMED_SQUARES: _Schedule(2, ((6 * BATCH, 4), (2 * BATCH, 8)), 1.7, 8),
+    fitting.Kind.TRIMMED_SQUARES: _Schedule(
+        first_steps=2,
+        later=(_Stage(n_candidates=6 * BATCH, steps=4), _Stage(n_candidates=2 * BATCH, steps=8)),
+        stretch=1.7,
+        n_converged=8,
+    ),
     # Least squares steps lead to the right region for LMS, but not to its minimum.
-    fitting.Kind.QUANTILE: _Schedule(1, ((8 * BATCH, 0),), 1.0, 8, generations=80),
+    fitting.Kind.QUANTILE: _Schedule(
+        first_steps=1,
+        later=(_Stage(n_candidates=8 * BATCH, steps=0),),
+        stretch=1.0,
+        n_converged=8,
+        generations=80,
+    ),
 }
 
 
@@ -101,63 +149,69 @@ class _Search:
     def pilot_at(self, beta: Floats) -> PilotFit:
         residuals = self.sample.residuals(beta)
         max_outliers = self.objective_on(self.sample).max_outliers
-        size = fitting.largest_kept(residuals, self.sample.freq, max_outliers, 0.5)
-        return PilotFit(beta, residuals, max(size, 1e6 * resolution(beta)))
+        largest = fitting.largest_kept(
+            residuals, self.sample.freq, max_outliers, _RESIDUAL_SIZE_GUESS
+        )
+        return PilotFit(beta, residuals, max(largest, 1e6 * resolution(beta)))
 
-    def first_stage(self, rows: SingleRows, keep: int) -> list[Singles]:
+    def first_stage(self, rows: SingleRows, keep: int) -> list[Floats32]:
         """The best of the random starts, after their first steps on small samples."""
         count, seed = self.starts.count, self.starts.seed
         if count == 0:
             return []
-        size = max(256, min(10 * self.design.p, 400), 5 * self.design.p)
+        group_rows = max(256, min(10 * self.design.p, 400), 5 * self.design.p)
         seeds, parts, samples = range(seed, seed + count), [slice(count)], [rows]
-        if self.sample.data.n_rows > 1.5 * size:
+        if self.sample.data.n_rows > _WORTH_SAMPLING * group_rows:
             parts = slices(count, -(-count // _GROUPS))
+            drawn = draw_samples(self.sample, group_rows, len(parts), seed, _GROUP_STREAM)
             samples = [
                 some_rows(
-                    rows, chosen, own, on_sample(self.objective, self.design, len(chosen), own)
+                    rows, chosen, freq, on_sample(self.objective, self.design, len(chosen), freq)
                 )
-                for chosen, own in draw_samples(self.sample, size, len(parts), seed, 1)
+                for chosen, freq in drawn
             ]
-        groups: list[Group] = [(own, seeds[part]) for own, part in zip(samples, parts, strict=True)]
+        groups: list[Group] = [
+            (sample, seeds[part]) for sample, part in zip(samples, parts, strict=True)
+        ]
         rankings = improve(
             groups, Steps(self.schedule.first_steps, 1.0, _ROUGHLY), keep // len(groups)
         )
         return [ranking.candidates for ranking in rankings]
 
-    def later_stage(self, rows: SingleRows, candidates: Singles, size: int, steps: int) -> Ranking:
+    def later_stage(self, rows: SingleRows, candidates: Floats32, stage: _Stage) -> Ranking:
         """The first few candidates, after more steps."""
-        return improve([(rows, candidates[:size])], Steps(steps, self.schedule.stretch), size)[0]
+        keep, steps = stage
+        return improve([(rows, candidates[:keep])], Steps(steps, self.schedule.stretch), keep)[0]
 
-    def from_clean_rows(self, rows: SingleRows, ranking: Ranking, keep: int) -> Singles:
+    def from_clean_rows(self, rows: SingleRows, ranking: Ranking, keep: int) -> Floats32:
         """Draw again from the rows that the best candidate fits, where most subsets are clean."""
-        clean = drawing_near(rows, ranking.candidates[0], 4 * float(ranking.values[0]))
+        clean = with_pool_near(rows, ranking.candidates[0], 4 * float(ranking.values[0]))
         seed = self.starts.seed + self.starts.count
         seeds = range(seed, seed + -(-self.starts.count // 4))
         return improve([(clean, seeds)], Steps(2, 1.0, _ROUGHLY), keep)[0].candidates
 
-    def rank_candidates(self, rows: SingleRows, given: Singles) -> Ranking:
+    def rank_candidates(self, rows: SingleRows, deterministic: Floats32) -> Ranking:
         """Every stage in single precision."""
-        (size, steps), *rest = self.schedule.later
-        candidates = np.concatenate([given, *self.first_stage(rows, size - len(given))])
-        ranking = self.later_stage(rows, candidates, size, steps)
+        second, *rest = self.schedule.later
+        keep = second.n_candidates
+        random = self.first_stage(rows, keep - len(deterministic))
+        ranking = self.later_stage(rows, np.concatenate([deterministic, *random]), second)
         if self.starts.count and self.sample.data.n_rows < _CROWDED * self.design.p:
-            fresh = self.from_clean_rows(rows, ranking, size // 2)
-            ranking = best_of([ranking, self.later_stage(rows, fresh, size, steps)], size)
-        for size, steps in rest:
-            if size > BATCH or batch_work(rows, steps) <= _STAGE_WORK:
-                ranking = self.later_stage(rows, ranking.candidates, size, steps)
+            fresh = self.from_clean_rows(rows, ranking, keep // 2)
+            ranking = best_of([ranking, self.later_stage(rows, fresh, second)], keep)
+        for stage in rest:
+            if stage.n_candidates > BATCH or batch_work(rows, stage.steps) <= _MAX_LATE_STAGE_WORK:
+                ranking = self.later_stage(rows, ranking.candidates, stage)
         if self.schedule.generations:
             concentrated = improve([(rows, ranking.candidates[: 2 * BATCH])], Steps(10), 2 * BATCH)
             population = best_of([ranking, *concentrated], len(ranking.values))
-            return evolve(
-                rows, population, self.schedule.generations, task_rng(self.starts.seed, 2)
-            )
+            rng = task_rng(self.starts.seed, _EVOLUTION_STREAM)
+            return evolve(rows, population, self.schedule.generations, rng)
         return ranking
 
     def distinct_best(self, betas: Floats, values: Floats, apart: float) -> list[Floats]:
         """The best candidates that are not copies of a better one, nor too far behind it."""
-        margin = 1.05 if self.sample is self.design else 1.25
+        margin = _MARGIN_ON_ALL_ROWS if self.sample is self.design else _MARGIN_ON_SAMPLE
         return [
             betas[k]
             for k in fitting.distinct(betas, values, margin, apart, self.schedule.n_converged)
@@ -166,7 +220,7 @@ class _Search:
     def converge(self, design: Design, betas: list[Floats], scale: float) -> list[Minimum]:
         """Each start taken to its minimum, best first."""
         final = design is self.design  # Until then, the coordinates must stay those of all rows.
-        run = partial(
+        from_start = partial(
             descend,
             design,
             self.objective_on(design),
@@ -175,9 +229,9 @@ class _Search:
             recondition=final,
         )
         if len(design.blocks) == 1:  # Threads can then share only the starts, and not the rows.
-            minima = run_on_threads(run, betas, 10 * len(betas) * design.pass_seconds)
+            minima = run_on_threads(from_start, betas, 10 * len(betas) * design.pass_seconds)
         else:
-            minima = [run(beta) for beta in betas]
+            minima = [from_start(beta) for beta in betas]
         minima = [self.with_every_level(minimum) for minimum in minima] if final else minima
         return sorted(minima, key=lambda minimum: minimum.value)
 
@@ -185,7 +239,7 @@ class _Search:
         """The minimum, or a lower one if it had left a level of a factor without weight."""
         while minimum.singular:
             design, weights = minimum.design, weights_at(self.objective, minimum)
-            beta = through_lost_levels(design, minimum.beta, weights)
+            beta = restore_lost_levels(design, minimum.beta, weights)
             if beta is None:
                 break
             lower = descend(design, self.objective, beta, minimum.scale, self.stopping)
@@ -194,19 +248,18 @@ class _Search:
             minimum = lower
         return minimum
 
-    def around(self, pilot: PilotFit, given: Floats) -> list[Minimum]:
-        """One run through every stage."""
+    def run(self, pilot: PilotFit, deterministic: Floats) -> list[Minimum]:
+        """Every stage once, with candidates measured from this pilot fit."""
         rows = in_single_precision(self.sample, self.objective_on(self.sample), pilot)
-        candidates, values = self.rank_candidates(rows, pilot.to_candidates(given))
-        scale = pilot.unit * float(values[0])
+        candidates, values = self.rank_candidates(rows, pilot.to_candidates(deterministic))
+        scale = pilot.residual_size * float(values[0])
         betas = self.distinct_best(
-            pilot.to_betas(candidates), values.astype(np.float64), 0.05 * scale
+            pilot.to_betas(candidates), values.astype(np.float64), _COPY_SCALES * scale
         )
         minima = self.converge(self.sample, betas or [pilot.beta], scale)
         if self.sample is self.design:
             return minima
-        # Minima within the sample's own noise lead to the same place on all the rows.
-        noise = 8 / np.sqrt(self.sample.data.n_rows) * minima[0].value
+        noise = _COPY_STANDARD_ERRORS / np.sqrt(self.sample.data.n_rows) * minima[0].value
         found, reached = np.array([m.beta for m in minima]), np.array([m.value for m in minima])
         return self.converge(
             self.design, self.distinct_best(found, reached, noise), minima[0].scale
@@ -217,21 +270,21 @@ def find_minima(
     design: Design, objective: ObjectiveSpec, starts: Starts, stopping: Stopping
 ) -> list[Minimum]:
     """The lowest minima that the search reaches, best first."""
-    size, sample = max(2000, 40 * design.p), design
-    if design.data.n_rows > 1.5 * size:
-        sample = design.take(*draw_samples(design, size, 1, starts.seed, 0)[0])
+    sample_rows, sample = max(2000, 40 * design.p), design
+    if design.data.n_rows > _WORTH_SAMPLING * sample_rows:
+        sample = design.take(*draw_samples(design, sample_rows, 1, starts.seed, _SAMPLE_STREAM)[0])
     schedule = _SCHEDULES.get(objective.kind, _SMOOTH)
     stages = _Search(design, sample, objective, schedule, starts, stopping)
 
-    given = deterministic_starts(sample)
-    pilot = stages.pilot_at(given[0])
-    minima = stages.around(pilot, given)
+    deterministic = deterministic_starts(sample)
+    pilot = stages.pilot_at(deterministic[0])
+    minima = stages.run(pilot, deterministic)
     # If the pilot fit was far off, single precision could not tell the good candidates apart.
-    while minima[0].value < 1e-3 * pilot.unit and minima[0].design is design:
+    while minima[0].value < 1e-3 * pilot.residual_size and minima[0].design is design:
         closer = stages.pilot_at(minima[0].beta)
-        if closer.unit > 1e-2 * pilot.unit:
+        if closer.residual_size > 1e-2 * pilot.residual_size:
             break
-        pilot, given = closer, np.vstack([closer.beta, given[1:]])
-        minima += stages.around(pilot, given)
+        pilot, deterministic = closer, np.vstack([closer.beta, deterministic[1:]])
+        minima += stages.run(pilot, deterministic)
         minima.sort(key=lambda minimum: minimum.value)
     return minima

@@ -38,19 +38,22 @@ def deterministic_starts(design: Design) -> Floats:
 
 
 @lru_cache(maxsize=8)  # Refits and submodels would draw the same rows again and again.
-def _plain_samples(n_rows: int, size: int, count: int, seed: int, task: int) -> list[Sample]:
-    rng = task_rng(seed, task)
+def _plain_samples(n_rows: int, size: int, count: int, seed: int, stream: int) -> list[Sample]:
+    rng = task_rng(seed, stream)
     draws = (rng.choice(n_rows, size, replace=False, shuffle=False) for _ in range(count))
     return [(read_only(np.sort(rows)), None) for rows in draws]
 
 
-def draw_samples(design: Design, size: int, count: int, seed: int, task: int) -> list[Sample]:
-    """Samples of about ``size`` rows. Rare levels and heavy rows come more, and count less."""
+def draw_samples(design: Design, size: int, count: int, seed: int, stream: int) -> list[Sample]:
+    """Samples of about ``size`` rows. Rare levels and heavy rows come more, and count less.
+
+    ``stream`` picks one of the seed's independent streams of random numbers.
+    """
     data = design.data
     if design.level_support is None and data.weights is None:
-        return _plain_samples(data.n_rows, size, count, seed, task)
+        return _plain_samples(data.n_rows, size, count, seed, stream)
     weights = np.ones(data.n_rows) if data.weights is None else data.weights
-    rate, rng = size / data.n, task_rng(seed, task)
+    rate, rng = size / data.n, task_rng(seed, stream)
     if design.level_support is not None:
         chance = weights * np.maximum(rate, _ROWS_PER_LEVEL * design.level_support.leverage)
     else:

@@ -6,20 +6,31 @@
 #
 # So the rows may be in one block, on several threads, or anywhere else that can supply the sums.
 #
-# A step solves X'CX step = X'Wr, where W holds the weights w = psi(t) / t, and C the curvatures
+# `support` is about how many rows decide the least well supported coefficient: n / p, or fewer if
+# a level of a factor is rare.
+#
+# A step minimises a quadratic model of the objective. It solves X'CX step = X'Wr, where W holds the
+# weights w = psi(t) / t, and C the curvatures
 #
 #   c = damping * w + (1 - damping) * psi'(t).
 #
-# With damping 1 this is reweighted least squares. Every loss here has w >= psi', and that quadratic
-# lies above the objective, so the step always descends, but converges only linearly. With damping
-# 0 it is Newton's step, whose quadratic holds only while psi' stays about the same. A step that
-# moves the standardised residuals by m changes psi' by up to m max|psi''|, and damping adds
-# damping * (w - psi') to the curvature. So it covers the error if it is proportional to m, which is
-# also the rule that keeps the convergence of Levenberg and Marquardt's method quadratic. The
-# squared length of a step, step' X'CX step, is about the sum of the squared changes in the
+# With damping 1 this is reweighted least squares. Every loss here has w >= psi', so the model lies
+# above the objective and the step always descends, but converges only linearly. With damping 0 it
+# is Newton's step, whose model holds only while psi' stays about the same.
+#
+# A step that moves the standardised residuals by m changes psi' by up to m max|psi''|, and damping
+# adds damping * (w - psi') to the curvature. So it covers the error if it is proportional to m,
+# which is also the rule that keeps the convergence of Levenberg and Marquardt's method quadratic.
+# The squared length of a step, step' X'CX step, is about the sum of the squared changes in the
 # residuals. Spread over the support * p rows that decide the coefficients, it gives
-# m = length / (scale * sqrt(support * p)). The constant of proportionality starts at 4, and doubles
-# whenever a step fails.
+# m = length / (scale * sqrt(support * p)). The constant of proportionality, `damping_rate`, starts
+# at 4, and doubles whenever a step fails.
+
+cdef enum:
+    # Up to this support the first step is fully damped. With more rows to a coefficient the
+    # objective is smoother, so the first damping falls in proportion.
+    FULLY_DAMPED_SUPPORT = 50
+
 
 cpdef enum Task:
     RESIDUALS  # Find them at beta, and sum the loss. At a fixed scale, form the next equations too.
@@ -45,17 +56,17 @@ cdef void reweight(
 
     `r` may be NULL, if the residuals are not wanted.
     """
-    cdef vec passing[BLOCK]
-    cdef vec* own
+    cdef vec scratch[BLOCK]
+    cdef vec* block_r
     cdef Py_ssize_t start = 0
     cdef RowBlock block
     clear(equations)
     while start < data.cells:
         block = section(data, start, BLOCK)
-        own = r + start if r else &passing[0]
-        compute_residuals(&block, beta, own)
+        block_r = r + start if r else &scratch[0]
+        compute_residuals(&block, beta, block_r)
         add_step_equations(
-            objective, current, &block, own, newton, equations.gram, equations.moment
+            objective, current, &block, block_r, newton, equations.gram, equations.moment
         )
         start += BLOCK
 
@@ -120,21 +131,21 @@ cdef class Descent:
     cdef ScaleSearch search
     cdef Task task
     cdef Py_ssize_t p, n_iter, max_iter, aliased
-    cdef double value, tolerance, n, support, damping, damping_rate, stretch, length, pivot
-    cdef bint last_step, converged
+    cdef double value, tolerance, n, support, damping, damping_rate, length, pivot
+    cdef double stretch  # Each step is multiplied by this, if it is over 1. Only LTS raises it.
+    cdef bint is_final_step, converged
 
     def __cinit__(
         self, object spec, double[::1] beta, double[::1] step, double scale, double n,
         double support, double tolerance, Py_ssize_t max_iter,
     ):
-        # `n` is the total frequency, and `support` that behind the weakest coefficient.
+        # `n` is the total frequency of the rows.
         self.objective = as_objective(spec)
         self.current = ObjectiveValue(splat(0), splat(scale), splat(1))
         self.beta, self.step, self.p = beta, step, beta.shape[0]
         self.n, self.support, self.tolerance, self.max_iter = n, support, tolerance, max_iter
         self.value = INFINITY
-        # With many rows to a coefficient the objective is smooth, and Newton is safe at once.
-        self.damping = 1 if is_trimmed(&self.objective) else min(1, 50 / support)
+        self.damping = 1 if is_trimmed(&self.objective) else min(1, FULLY_DAMPED_SUPPORT / support)
         self.damping_rate = 4
         self.stretch = self.pivot = 1
         self.try_beta()
@@ -175,18 +186,18 @@ cdef class Descent:
                 most_passes -= 1
 
     cdef Request next_request(self) noexcept nogil:
-        cdef bint trying = self.task == RESIDUALS or self.task == LOSS
+        cdef bint at_trial_scale = self.task == RESIDUALS or self.task == LOSS
         return Request(
             task=self.task,
             with_equations=self.task == RESIDUALS and self.looks_ahead(),
-            scale=first_lane(self.search.scale if trying else self.current.scale),
+            scale=first_lane(self.search.scale if at_trial_scale else self.current.scale),
             mix=first_lane(self.current.mix),
             damping=self.damping,
         )
 
     cdef bint looks_ahead(self) noexcept nogil:
         """At a known scale, the next equations can share the residuals' pass through memory."""
-        return self.objective.kind == FIXED_SCALE and not self.last_step
+        return self.objective.kind == FIXED_SCALE and not self.is_final_step
 
     cdef void read(self, Equations* sums) noexcept nogil:
         if self.task == EQUATIONS:
@@ -195,8 +206,8 @@ cdef class Descent:
             self.judge_step(sums)
 
     cdef void try_beta(self) noexcept nogil:
-        cdef bint solves = self.objective.kind == M_SCALE or self.objective.kind == TAU_SCALE
-        cdef vec floor = splat(16 * self.resolution() if solves else 0)
+        cdef bint has_m_scale = self.objective.kind == M_SCALE or self.objective.kind == TAU_SCALE
+        cdef vec floor = splat(16 * self.resolution() if has_m_scale else 0)
         self.search = scale_search(
             self.objective.loss, self.objective.max_outliers, self.current.scale, floor, 1e-9
         )
@@ -214,7 +225,7 @@ cdef class Descent:
                 &self.objective, first, Sums(splat(totals[2]), splat(totals[3])), splat(self.n),
                 &self.current,
             )
-        elif narrow(&self.search, first):
+        elif narrow(&self.search, first):  # The search for the M-scale has a new scale to try.
             self.task = LOSS
             return False
         else:
@@ -245,52 +256,56 @@ cdef class Descent:
         if is_trimmed(&self.objective):
             noise = -1e-14  # A stretched step can land level with its start, and cycle.
 
-        if self.n_iter > 0 and not self.last_step and not value <= self.value * (1 + noise):
+        if self.n_iter > 0 and not self.is_final_step and not value <= self.value * (1 + noise):
             self.halve_step()
             return
         if self.objective.kind == TRIMMED_SQUARES and self.n_iter > 1:
-            self.stretch = min(2 * self.stretch, 16)  # Concentration creeps when n is large.
+            # With many rows, refitting those that are kept moves beta only a little each time.
+            self.stretch = min(2 * self.stretch, 16)
         self.value = value
-        self.converged = self.last_step
-        self.task = FINISHED if self.last_step or self.n_iter >= self.max_iter else EQUATIONS
+        self.converged = self.is_final_step
+        self.task = FINISHED if self.is_final_step or self.n_iter >= self.max_iter else EQUATIONS
         if self.task == EQUATIONS and self.looks_ahead():
             self.propose_step(sums)
 
     cdef void halve_step(self) noexcept nogil:
+        """Go back half of the failed step, or all of it if a half would be negligible."""
         cdef Py_ssize_t j
         self.length /= 2
-        self.last_step = self.is_negligible(self.length)
+        self.is_final_step = self.is_negligible(self.length)
         self.stretch = max(self.stretch / 4, 0.5)
         self.damping_rate = min(2 * self.damping_rate, 1e4)
         for j in range(self.p):
             self.step[j] /= 2
-            self.beta[j] -= self.step[j] * (2 if self.last_step else 1)
+            self.beta[j] -= self.step[j] * (2 if self.is_final_step else 1)  # 2 undoes it all.
         self.try_beta()
 
     cdef void propose_step(self, Equations* equations) noexcept nogil:
         cdef Py_ssize_t j, skipped, p = self.p
         cdef double move, squared_length = 0, stretch = max(self.stretch, 1)
+        # `solve` overwrites the moment X'Wr with the solution, so `step` holds X'Wr for now.
+        cdef const double* solution = equations.moment
         memcpy(&self.step[0], equations.moment, p * sizeof(double))
         skipped = solve(equations)
         if self.damping == 1:
             self.aliased = skipped
-        elif skipped > self.aliased:  # The quadratic is not convex, so ask again with more damping.
+        elif skipped > self.aliased:  # The model is not convex, so ask again with more damping.
             self.damping = min(max(4 * self.damping, 0.1), 1)
             self.damping_rate = min(2 * self.damping_rate, 1e4)
             return
         self.pivot = smallest_pivot(equations, equations.diagonal)
 
         for j in range(p):
-            squared_length += self.step[j] * equations.moment[j]
+            squared_length += self.step[j] * solution[j]
         if not 0 <= squared_length < INFINITY:
             self.converged = squared_length < 0  # Only rounding makes it negative.
             self.task = FINISHED
             return
         self.length = sqrt(squared_length)
-        self.last_step = self.is_negligible(self.length)
+        self.is_final_step = self.is_negligible(self.length)
         self.length *= stretch
         for j in range(p):
-            self.step[j] = stretch * equations.moment[j]
+            self.step[j] = stretch * solution[j]
             self.beta[j] += self.step[j]
         if not is_trimmed(&self.objective):
             move = self.length / (first_lane(self.current.scale) * sqrt(self.support * p))
