@@ -1,11 +1,13 @@
 """Plots of results. Each takes ``ax``, returns its axes, and never shows or saves.
 
 A plot with several panels draws all of them by default, on a new figure or on a sequence of axes.
-Given a single ``Axes`` it draws the first panel, or the one that ``panel`` names.
+Given a single ``Axes`` it draws the first panel, or the one that ``panel`` names. A legend goes
+under its axes, clear of the data; ``ax.legend()`` moves it inside.
 """
 
 from robstat.plot._diagnostics import diagnostics
 from robstat.plot._fits import fits
+from robstat.plot._influence import influence
 from robstat.plot._losses import losses
 from robstat.plot._prediction import prediction_errors
 from robstat.plot._resampling import bootstrap, tuning
@@ -17,6 +19,7 @@ __all__ = [
     "breakdown",
     "diagnostics",
     "fits",
+    "influence",
     "learning_curve",
     "losses",
     "path",

@@ -52,7 +52,7 @@ def position(choice: int | str, names: Sequence[str], argument: str) -> int:
 def _new_axes(count: int) -> list[Axes]:
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
-    size = None if count == 1 else (4.2 * columns, 3.4 * rows)
+    size = None if count == 1 else (4.2 * columns, 3.8 * rows)
     figure = library("pyplot").figure(figsize=size, layout="constrained")
     return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robstat._input import row_labels, row_texts
 from robstat._util import Floats, check_count
 from robstat.inference import KINDS, Diagnosis, diagnose
 from robstat.plot._canvas import Axes, Panels, draw_panels
-from robstat.plot._style import COLORS, GUIDE, legend, points, text
+from robstat.plot._row_labels import label_rows, largest
+from robstat.plot._style import COLORS, GUIDE, legend, points
 from robstat.regression import RegressionFit, solution_of
 
 _MARKS: tuple[dict[str, str], ...] = (
@@ -46,27 +46,10 @@ class _Painter:
         ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
 
     def _label_outliers(self, ax: Axes) -> None:
-        """Name the worst outliers. Rows too close to tell apart share one label."""
         diagnosis, y = self.diagnosis, self.residuals
-        outliers = np.flatnonzero(np.abs(diagnosis.standardized_residuals) > diagnosis.cutoff)
-        ax.margins(0.1)
-        ax.autoscale_view()
-        spots = np.column_stack([diagnosis.distances, y])
-        groups: dict[int, list[int]] = {}
-        for i in outliers[np.argsort(-np.abs(y[outliers]), kind="stable")][: self.n_labels]:
-            gaps = {j: np.diff(ax.transLimits.transform(spots[[i, j]]), axis=0)[0] for j in groups}
-            near = (j for j, gap in gaps.items() if abs(gap[0]) < 0.15 and abs(gap[1]) < 0.1)
-            groups.setdefault(next(near, i), []).append(int(diagnosis.rows[i]))
-        for i, rows in groups.items():
-            side = -1 if ax.transLimits.transform(spots[i])[0] > 0.5 else 1
-            ax.annotate(
-                text(_row_list(solution_of(self.fit).data.source.index, rows)),
-                tuple(spots[i]),
-                xytext=(7 * side, 4),
-                textcoords="offset points",
-                horizontalalignment="left" if side > 0 else "right",
-                fontsize="small",
-            )
+        outliers = np.abs(diagnosis.standardized_residuals) > diagnosis.cutoff
+        worst = largest(np.abs(y), outliers, self.n_labels)
+        label_rows(ax, self.fit, diagnosis.distances, y, worst)
 
     def outlier_map(self, ax: Axes) -> None:
         self._residuals_against(ax, self.diagnosis.distances, "Outlier map", "Robust distance")
@@ -92,19 +75,6 @@ class _Painter:
         top = max(float(self.fit.robustness_weights.max()), 1)
         ax.set(title="Weights", xlabel="Row", ylabel="Robustness weight")
         ax.set_ylim(-0.05 * top, 1.05 * top)
-
-
-def _row_list(index: Any, rows: list[int]) -> str:
-    """Labels, a few to a line. Runs of whole numbers are shortened, as in ``0–4, 7``."""
-    ordered = np.sort(rows)
-    labels = row_labels(index, ordered)
-    if labels.dtype.kind in "iu":
-        runs = np.split(labels, np.flatnonzero(np.diff(labels) != 1) + 1)
-        words = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
-    else:
-        words = row_texts(index, ordered)
-    each = min(max(24 // max(map(len, words)), 1), 4)
-    return ",\n".join(", ".join(words[k : k + each]) for k in range(0, len(words), each))
 
 
 def diagnostics(

@@ -98,8 +98,7 @@ def bootstrap(
         ax.axvline(intervals[j, 0], label=label, **line(1))
         ax.axvline(intervals[j, 1], **line(1))
         ax.set(xlabel=text(names[j]), ylabel=counted)
-        ax.margins(y=0.3)  # Room for the legend.
-        legend(ax, "upper right")
+        legend(ax)
 
     # Names can repeat, so the panels go by position.
     panels = {str(j): partial(draw, j) for j in range(len(names))}

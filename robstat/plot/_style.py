@@ -13,6 +13,8 @@ GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": ":", "linewidth": 1}
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (9, 3)))
 _MARKERS = "os^Dv"
 _CROWD = 2_000
+_MOST_COLUMNS = 4
+_GAP_INCHES = 0.03
 
 
 def text(name: object) -> str:
@@ -40,13 +42,51 @@ def points(ax: Axes, x: Floats, y: Floats, **style: Any) -> None:
     ax.plot(x, y, linestyle="none", rasterized=crowded, **(plain | style))
 
 
-def legend(ax: Axes, loc: Any = "best") -> None:
-    """A legend, if anything has a label."""
-    if ax.get_legend_handles_labels()[0]:
-        # The search for the best place visits every point.
-        crowded = any(each.get_rasterized() for each in ax.lines)
-        place: Any = "upper right" if crowded else loc
-        ax.legend(loc=place, fontsize="small", markerscale=2 if crowded else 1)
+def legend(ax: Axes) -> None:
+    """A legend under the axes, where it covers no data. Call it once the axes have their labels."""
+    count = len(ax.get_legend_handles_labels()[0])
+    if count == 0:
+        return
+    earlier, frame = ax.get_legend(), ax.get_window_extent()
+    floor = frame.y0 if earlier is None else min(earlier.get_window_extent().y0, frame.y0)
+    labels = ax.xaxis.get_tightbbox()
+    depth = 0 if labels is None else max(frame.y0 - labels.y0, 0)
+    inches = depth / ax.figure.dpi + _GAP_INCHES
+    under_labels = library("transforms").ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
+    crowded = any(each.get_rasterized() for each in ax.lines)
+    for columns in range(min(count, _MOST_COLUMNS), 0, -1):
+        box = ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + under_labels,
+            borderaxespad=0,
+            ncols=columns,
+            columnspacing=1,
+            frameon=False,
+            fontsize="small",
+            markerscale=2 if crowded else 1,
+        ).get_window_extent()
+        if box.width <= frame.width:
+            break
+    if box.y0 < floor and not _has_layout_engine(ax):
+        _give_up_bottom(ax, min((floor - box.y0) / frame.height, 0.7))
+
+
+def _has_layout_engine(ax: Axes) -> bool:
+    engines = library("layout_engine")
+    kinds = engines.ConstrainedLayoutEngine, engines.TightLayoutEngine
+    return isinstance(ax.figure.get_layout_engine(), kinds)
+
+
+def _give_up_bottom(ax: Axes, share: float) -> None:
+    """Free a share of the height, so that the legend stays in the space that the axes had."""
+    cell = ax.get_subplotspec()
+    if cell is not None and ax.get_in_layout():
+        # Unlike a new position, a divided cell survives a later call of tight_layout.
+        ax.set_subplotspec(cell.subgridspec(2, 1, height_ratios=[1 - share, share], hspace=0)[0])
+    else:
+        place = ax.get_position(original=True)
+        ax.set_position(place.shrunk(1, 1 - share).anchored("N", place))
 
 
 def log_ticks(axis: Any, values: Floats) -> None:

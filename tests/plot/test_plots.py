@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 from functools import cache
@@ -29,6 +30,7 @@ def comparison(trim):
 # For each plot, what it draws and how many panels that makes.
 CASES = {
     "diagnostics": (fit, 4),
+    "influence": (fit, 2),
     "fits": (lambda: {NAME: fit()}, 1),
     "losses": (lambda: {NAME: "huber", "L1": rs.losses.Absolute()}, 3),
     "bootstrap": (lambda: rs.robust_bootstrap(fit(), rng=0), 4),
@@ -75,9 +77,66 @@ def test_draws_on_given_or_new_axes_and_names_stay_text(name, ax):
     assert len(axes) == count
     axes[0].figure.draw_without_rendering()  # Fails if the name is read as mathematics.
     texts = [text.get_text() for text in axes[0].figure.findobj(Text)]
-    assert name == "diagnostics" or any(r"\$a_\$ <b>" in text for text in texts)
+    assert name in ("diagnostics", "influence") or any(r"\$a_\$ <b>" in text for text in texts)
     with pytest.raises(TypeError, match="must be"):
         plot(3)
+
+
+def assert_legends_are_clear(figure):
+    """Each legend lies within the figure, and off every point, line, bar and label."""
+    figure.savefig(io.BytesIO(), format="raw")
+    boxes = [ax.get_legend().get_window_extent() for ax in figure.axes if ax.get_legend()]
+    # Points, lines and bars are clipped to their frame.
+    taken = [
+        part.get_tightbbox()
+        for ax in figure.axes
+        for part in (ax.patch, ax.xaxis, ax.yaxis, ax.title, *ax.texts)
+    ]
+    taken = [box for box in taken if box.width > 0]  # An empty title has a box without bounds.
+    for box in boxes:
+        assert all(figure.bbox.contains(*corner) for corner in box.corners())
+        assert not any(box.overlaps(other) for other in taken + boxes if other is not box)
+    return len(boxes)
+
+
+@pytest.mark.parametrize("name", rs.plot.__all__)
+def test_legends_cover_nothing(name):
+    figure = np.ravel(getattr(rs.plot, name)(CASES[name][0]()))[0].figure
+    assert assert_legends_are_clear(figure) or name == "learning_curve"
+
+
+@pytest.mark.parametrize(
+    ("data", "layout", "tighten"),
+    [
+        ("hbk", None, False),
+        ("starsCYG", None, False),
+        ("stackloss", None, True),
+        ("telef", "constrained", False),
+        ("wood", "tight", False),
+    ],
+)
+def test_legends_cover_nothing_in_the_users_grid(data, layout, tighten):
+    model = rs.fit_mm(*rs.datasets.load_xy(data), covariance="hc2")
+    figure = Figure((10, 9), layout=layout)
+    axes = figure.subplots(2, 2).ravel()
+    rs.plot.influence(model, ax=axes[:2])
+    rs.plot.diagnostics(model, ax=axes[2])
+    rs.plot.fits(model, ax=axes[3])
+    if tighten:
+        figure.tight_layout()
+    assert assert_legends_are_clear(figure) == 4
+
+
+def test_a_legend_fits_under_axes_that_were_placed_by_hand():
+    ax = rs.plot.diagnostics(fit(), ax=Figure().add_axes((0.15, 0.02, 0.8, 0.9)))
+    assert assert_legends_are_clear(ax.figure) == 1
+
+
+def test_drawing_again_makes_room_for_one_legend(ax):
+    once = rs.plot.losses(["huber", "welsh"], ax=Figure().add_subplot())
+    for loss in ("huber", "welsh"):
+        rs.plot.losses(loss, ax=ax)
+    assert_allclose(ax.get_position().bounds, once.get_position().bounds, atol=0.005)
 
 
 def test_panels_go_to_a_grid_of_axes_or_by_name(ax):
@@ -166,9 +225,10 @@ def test_path_shows_standardised_coefficients(options, ax):
     assert_allclose(curve(rs.plot.path(path, ax=ax), "x2")[:, 1], path.coef[:, 2] * path.scales[2])
 
 
-def test_many_rows_make_few_artists(ax):
+@pytest.mark.parametrize("plot", [rs.plot.diagnostics, rs.plot.influence])
+def test_many_rows_make_few_artists(plot, ax):
     data = rs.teaching.contaminated_regression(100_000, vertical=0.1, rng=0)
-    rs.plot.diagnostics(rs.fit_m(data.X, data.y), ax=ax)
+    plot(rs.fit_m(data.X, data.y), ax=ax)
     assert len(ax.lines) + len(ax.texts) < 20
     assert ax.lines[0].get_rasterized()
 
