@@ -45,7 +45,7 @@ for criterion in ("aic", "bic", "rfpe", "prpe"):
 # models where all subsets are 32; with 20 predictors it fits 211, against a million.
 #
 # The chosen model comes with its fit. Its p-values take no account of the search, and are too
-# small.
+# small. The lesson on inference shows a cure.
 
 print(result.fit.summary())
 
