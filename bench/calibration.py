@@ -1,10 +1,10 @@
-"""Efficiency, coverage and level, by simulation."""
+"""Efficiency and coverage, by simulation."""
 
 import numpy as np
 
 import robstat as rs
 import workloads
-from tools import header, row
+from tools import header, row, size
 
 METHODS = ["normal", "basic", "percentile", "bc", "bca", "studentized"]
 
@@ -13,12 +13,17 @@ def _covers(interval, truth):
     return (interval[..., 0] <= truth) & (truth <= interval[..., 1])
 
 
+def _coverage_and_length(intervals, truth):
+    intervals = np.array(intervals)
+    return f"{_covers(intervals, truth).mean():.1%}", f"{np.ptp(intervals, axis=-1).mean():.2f}"
+
+
 def estimators(samples=1000):
     title = f"Slopes at 200 × 3 with normal errors, {samples:,} samples"
     header(title, "Estimator", "Efficiency", "Coverage of 95% intervals")
     problems = [workloads.bad_leverage(200, 3, seed, fraction=0) for seed in range(samples)]
     squared_errors = {}
-    for name in ["ls", "m", "mm", "tau", "lad", "s", "lts", "lms"]:
+    for name in ["ls", "m", "mm", "smdm", "tau", "lad", "s", "lts", "lms"]:
         fits = [getattr(rs, f"fit_{name}")(*data) for data in problems]
         squared_errors[name] = np.mean([(fit.coef[1:] - 1) ** 2 for fit in fits])
         coverage = np.mean([_covers(fit.conf_int()[1:], 1) for fit in fits])
@@ -26,18 +31,54 @@ def estimators(samples=1000):
             f"`fit_{name}`", f"{squared_errors['ls'] / squared_errors[name]:.0%}", f"{coverage:.1%}"
         )
 
-    title = f"Rejections at 5% of a true smaller MM model, two coefficients, {samples:,} samples"
-    header(title, "Outliers", "Wald", "Deviance")
-    for fraction in (0, 0.1):
-        rejections = []
+
+def efficiency(samples=500):
+    header(f"Efficiency under normal errors, {samples:,} samples", "Size", "`fit_mm`", "`fit_smdm`")
+    for shape in [(50, 15), (100, 30)]:
+        problems = [workloads.bad_leverage(*shape, seed, fraction=0) for seed in range(samples)]
+        ls, mm, smdm = (
+            np.mean([(estimator(*data).coef[1:] - 1) ** 2 for data in problems])
+            for estimator in (rs.fit_ls, rs.fit_mm, rs.fit_smdm)
+        )
+        row(size(*shape), f"{ls / mm:.1%}", f"{ls / smdm:.1%}")
+
+
+def inefficient_estimators(samples=200):
+    title = f"95% intervals of the slopes at 200 × 5 with normal errors, {samples:,} samples"
+    header(title, "Estimator", "Own: coverage", "length", "Refitted bootstrap: coverage", "length")
+    for estimator in (rs.fit_s, rs.fit_lts, rs.fit_lms):
+        own, refitted = [], []
         for seed in range(samples):
-            X, y = workloads.bad_leverage(200, 3, seed, fraction)
-            y = y - X[:, 1:].sum(axis=1)
-            pair = rs.fit_mm(X[:, 0], y), rs.fit_mm(X, y)
-            rejections.append(
-                [rs.compare_nested(*pair, method=m).pvalue < 0.05 for m in ("wald", "deviance")]
-            )
-        row(f"{fraction:.0%}", *(f"{level:.1%}" for level in np.mean(rejections, axis=0)))
+            fit = estimator(*workloads.bad_leverage(200, 5, seed, fraction=0))
+            resampled = rs.robust_bootstrap(fit, refit=True, n_resamples=199, rng=seed)
+            own.append(fit.conf_int()[1:])
+            refitted.append(resampled.conf_int(method="percentile")[1:])
+        row(
+            f"`{estimator.__name__}`",
+            *_coverage_and_length(own, 1),
+            *_coverage_and_length(refitted, 1),
+        )
+
+
+def after_selection(samples=500):
+    title = f"95% intervals of the chosen slopes, 200 × 8, two of them 0.25, {samples:,} samples"
+    header(title, "Fit", "Slopes that are 0: coverage", "length", "The others: coverage", "length")
+    slopes = np.r_[0.25, 0.25, np.zeros(6)]
+    for split in (None, 0.5):
+        intervals, truth = [], []
+        for seed in range(samples):
+            rng = np.random.default_rng(seed)
+            X = rng.standard_normal((200, 8))
+            y = X @ slopes + rng.standard_t(3, 200)
+            chosen = rs.select_model(X, y, criterion="rfpe", split=split, rng=seed)
+            intervals += list(chosen.fit.conf_int()[1:])
+            truth += list(slopes[chosen.indices])
+        intervals, zero = np.array(intervals), np.array(truth) == 0
+        row(
+            f"`split={split}`",
+            *_coverage_and_length(intervals[zero], 0),
+            *_coverage_and_length(intervals[~zero], 0.25),
+        )
 
 
 def _standard_error(x, axis):

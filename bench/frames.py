@@ -84,6 +84,33 @@ def main_job():
         row(kind, count)
 
 
+def _understated(case):
+    """For each coefficient: whether its bootstrap error is thrice its own, and if it is fragile."""
+    _, formula, frame = case
+    warnings.simplefilter("ignore", rs.RobstatWarning)
+    fit = rs.fit_mm(formula, frame, collinear="drop")
+    if fit.exact_fit:
+        return np.zeros((2, 0), bool)
+    understated = rs.robust_bootstrap(fit, rng=1).stderr > 3 * fit.stderr
+    return np.array([understated, np.isin(fit.names, fit.fragile)])[:, ~np.isnan(fit.coef)]
+
+
+def fragile():
+    cases = regressions(HALF)
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(_understated, cases))
+    title = "Coefficients whose fast bootstrap error is over three times `stderr`"
+    header(title, "Which", "Coefficients", "Frames", "For example")
+    for label, chosen in {
+        "All coefficients": [np.ones_like(flagged) for _, flagged in results],
+        "Fragile": [flagged for _, flagged in results],
+        "Understated": [understated for understated, _ in results],
+        "Understated, not fragile": [understated & ~flagged for understated, flagged in results],
+    }.items():
+        names = [case[0] for case, flags in zip(cases, chosen, strict=True) if flags.any()]
+        row(label, sum(map(np.sum, chosen)), len(names), ", ".join(names[:3]))
+
+
 def speed():
     cases, ours, theirs = regressions(HALF), [], []
     call = (

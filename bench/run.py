@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 import calibration
 import frames
 import latency
+import levels
 import published
 import quality
 import robstat as rs
@@ -18,6 +19,7 @@ import studies
 BENCHMARKS = {
     "mm": speed.mm,
     "lts": speed.lts,
+    "smdm": speed.smdm,
     "estimators": speed.estimators,
     "resampling": speed.resampling,
     "selection": speed.selection,
@@ -29,7 +31,12 @@ BENCHMARKS = {
     "threads": scaling.threads,
     "gram": scaling.gram,
     "latency": latency.latency,
-    "calibration": calibration.estimators,
+    "calibration": levels.level_and_power,
+    "coverage": calibration.estimators,
+    "efficiency": calibration.efficiency,
+    "refitted": calibration.inefficient_estimators,
+    "splitting": calibration.after_selection,
+    "fragile": frames.fragile,
     "intervals": calibration.intervals,
     "published": published.tables,
     "recovery": studies.recovery,
@@ -45,6 +52,7 @@ if __name__ == "__main__":
         parser.error(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
     rs.show_config()
     warnings.simplefilter("ignore", rs.TrimWarning)  # The published tables fix their own trim.
+    warnings.filterwarnings("ignore", "The intervals of", rs.FewRowsWarning)
     with threadpool_limits(1):
         for name in BENCHMARKS if "all" in names else names:
             BENCHMARKS[name]()

@@ -12,11 +12,11 @@ from peers import LMROB, LTSREG, r_seconds
 from tools import duration, geometric_mean, header, peak_bytes, row, seconds, size, times
 
 
-def _against_r(estimator, call, name):
-    columns = "Rows × predictors", estimator.__name__, name, "Ratio", "Cost in `lstsq` calls"
+def _against_r(estimator, call, name, sizes=workloads.SPEED_SIZES):
+    columns = "Rows × predictors", estimator.__name__, name, "Ratio"
     header(f"`{estimator.__name__}` beside R's `{name}`", *columns)
     ratios = []
-    for n, p in workloads.SPEED_SIZES:
+    for n, p in sizes:
         X, y = workloads.bad_leverage(n, p)
         # Taking turns evens out a machine whose speed drifts.
         turns = [
@@ -24,14 +24,18 @@ def _against_r(estimator, call, name):
             for _ in range(3 if n * p < 100_000 else 1)
         ]
         ours, theirs = np.median(turns, axis=0)
-        plain = seconds(partial(np.linalg.lstsq, np.column_stack([np.ones(n), X]), y), 0.3)
         ratios.append(theirs / ours)
-        row(size(n, p), duration(ours), duration(theirs), times(ratios[-1]), f"{ours / plain:.1f}")
-    row("Geometric mean", "", "", times(geometric_mean(ratios)), "")
+        row(size(n, p), duration(ours), duration(theirs), times(ratios[-1]))
+    row("Geometric mean", "", "", times(geometric_mean(ratios)))
 
 
 def mm():
     _against_r(rs.fit_mm, LMROB, "lmrob.fit")
+
+
+def smdm():
+    call = 'lmrob.fit(X1, y, control = lmrob.control("KS2014"))'
+    _against_r(rs.fit_smdm, call, "lmrob.fit", [(100, 5), (100, 30), (1_000, 10), (10_000, 20)])
 
 
 def lts():
@@ -112,10 +116,4 @@ def selection():
     X, y = workloads.wide(1_000, 1_000)
     ours = seconds(lambda: rs.sequence_predictors(X, y, size=50))
     theirs = seconds(lambda: lars_path(X, y, max_iter=50))
-    row(
-        "50 steps of robust LARS, 1,000 × 1,000",
-        duration(ours),
-        "classical `lars_path`",
-        duration(theirs),
-        f"1/{ours / theirs:.1f}",
-    )
+    _compare("50 steps of robust LARS, 1,000 × 1,000", ours, "classical `lars_path`", theirs)

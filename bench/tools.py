@@ -37,7 +37,7 @@ def duration(value):
 
 
 def times(ratio):
-    return f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.1f}×"
+    return f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.{1 if ratio >= 2 else 2}f}×"
 
 
 def size(n, p):

@@ -1,10 +1,12 @@
 # Writes recorded.csv. The tests only read that file: Rscript tests/record_from_r.R
-suppressMessages({library(robustbase); library(quantreg)})
+suppressMessages({library(robustbase); library(quantreg); library(sandwich)})
 rows <- list()
 keep <- function(key, values) {
   rows[[key]] <<- paste(c(key, sprintf("%.13g", values)), collapse = ",")
 }
-keep("versions: robustbase 0.95.0 and quantreg 5.94", c())
+packages <- c("robustbase", "quantreg", "sandwich")
+versions <- sapply(packages, function(name) paste(name, packageVersion(name)))
+keep(paste("versions:", paste(versions, collapse = "; ")), c())
 
 t <- seq(-9, 9, by = 0.37)
 constants <- list(
@@ -33,4 +35,21 @@ for (set in list(list("stackloss", stack.loss ~ ., stackloss), list("wood", y ~ 
   fit <- MASS::lqs(set[[2]], set[[3]], method = "lqs", quantile = h, nsamp = "exact")
   keep(paste0("lms ", set[[1]]), sort(residuals(fit)^2)[h])
 }
+
+i <- 0:61
+pulp <- transform(pulpfiber, a = factor(i %% 3), b = factor(i^2 %/% 7 %% 2))
+ls <- lm(Y1 ~ X1 + X2 + X3 + X4, pulp)
+keep("ls hc2", vcovHC(ls, "HC2"))
+keep("ls cluster hc2", vcovCL(ls, cluster = i^2 %/% 11 %% 12, type = "HC2"))
+keep("ls influence", c(hatvalues(ls), rstandard(ls), cooks.distance(ls)))
+keep("ls dfbeta", dfbeta(ls))
+keep("ls f", unlist(anova(lm(Y1 ~ I(X2 - X3) + X4, pulp), ls)[2, c("F", "Pr(>F)")]))
+full <- lm(Y1 ~ X4 + a * b, pulp)
+gain <- function(small, large) anova(lm(small, pulp), lm(large, pulp), full)[2, "F"]
+keep("ls type II", c(
+  drop1(full, test = "F")["X4", "F value"], gain(Y1 ~ X4 + b, Y1 ~ X4 + a + b),
+  gain(Y1 ~ X4 + a, Y1 ~ X4 + a + b), drop1(full, test = "F")["a:b", "F value"]
+))
+smdm <- function(formula) lmrob(formula, pulp, setting = "KS2014")
+keep("smdm deviance", anova(smdm(Y1 ~ X1 + X2 + X3 + X4), smdm(Y1 ~ X3 + X4), test = "Dev")[2, 2])
 writeLines(unlist(rows), "tests/recorded.csv")

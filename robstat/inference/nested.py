@@ -130,7 +130,7 @@ def compare_nested(
     >>> X, y = rs.datasets.load_xy("stackloss")
     >>> test = rs.compare_nested(rs.fit_mm(X[:, :2], y), rs.fit_mm(X, y))
     >>> test.df, round(test.pvalue, 3)
-    (1, 0.215)
+    (1, 0.213)
     """
     check_choice("method", method, ("f", "wald", "deviance"))
     inner, outer = solution_of(small, "small"), solution_of(large, "large")

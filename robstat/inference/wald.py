@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from robstat._util import Data, Floats, Indices, Result, Table, listing
-from robstat.inference._f_test import NestedTest, Tester, f_test
+from robstat.inference._f_test import NestedTest, Tester
 from robstat.inference._hypothesis import read_hypothesis
 from robstat.regression import RegressionFit
 
@@ -72,7 +72,7 @@ class AnovaTable(Result):
     names : tuple of str
         The predictors, or the terms of the formula.
     statistic, df, df_resid, pvalue : ndarray
-        The F tests, as in `NestedTest`. A term whose columns were all dropped has no test.
+        The F tests, as in `NestedTest`. A term whose columns were all dropped is left out.
     """
 
     names: tuple[str, ...]
@@ -122,27 +122,21 @@ def anova(fit: RegressionFit) -> AnovaTable:
     tester = Tester.of(fit)
     solution, data, metric = tester.solution, tester.solution.data, tester.leverage.inverse
     slopes, tests = solution.design.to_user[0][data.intercept :], []
-    for term in data.terms:
+    terms = [term for term in data.terms if term.columns]
+    for term in terms:
         own = slopes[list(term.columns)]
         above = slopes[
-            [j for other in data.terms if term.factors < other.factors for j in other.columns]
+            [j for other in terms if term.factors < other.factors for j in other.columns]
         ]
         # What the term's estimates would be if the terms that contain it were held at 0.
         own = own - own @ metric @ above.T @ np.linalg.lstsq(above @ metric @ above.T, above)[0]
         contrasts = np.linalg.qr(own.T)[0].T
-        tests.append(
-            tester.test(contrasts, contrasts @ solution.beta)
-            if len(own)
-            else f_test(math.nan, 0, 0.0)
-        )
-    untested = [
-        name
-        for name, test in zip(data.term_names, tests, strict=True)
-        if test.df and math.isnan(test.pvalue)
-    ]
+        tests.append(tester.test(contrasts, contrasts @ solution.beta))
+    names = tuple(term.name for term in terms)
+    untested = [name for name, test in zip(names, tests, strict=True) if math.isnan(test.pvalue)]
     tester.warn(listing(untested, 4) if untested else None)
     return AnovaTable(
-        data.term_names,
+        names,
         np.array([test.statistic for test in tests]),
         np.array([test.df for test in tests], np.intp),
         np.array([test.df_resid for test in tests]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from robstat._util import Flags, Floats, check_count
 from robstat.inference import diagnose
-from robstat.inference.row_influence import influence as measure_influence
+from robstat.inference import influence as measure_influence
 from robstat.plot._canvas import Axes, Panels, draw_panels, library
 from robstat.plot._row_labels import label_rows, largest
 from robstat.plot._style import COLORS, GUIDE, legend, points

@@ -104,8 +104,8 @@ def fit_s(
 
     Examples
     --------
-    >>> round(rs.fit_s(*rs.datasets.load_xy("hbk")).scale, 4)
-    0.7892
+    >>> round(rs.fit_s(*rs.datasets.load_xy("stackloss")).scale, 4)
+    1.9123
     """
     check_covariance(covariance, clusters)
     estimator = SEstimator(

@@ -1,5 +1,6 @@
 """A statistic and its data, in one form for a sample and for a regression."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from robstat._input import Names, as_floats, as_vector, find_missing, read_dataset
 from robstat._util import Data, Floats
 from robstat.descriptive import mad
+from robstat.exceptions import FewRowsWarning
 from robstat.regression import RegressionFit, solution_of
 
 
@@ -63,7 +65,10 @@ class Experiment:
 
     def _call(self, X: Floats | None, y: Floats) -> Any:
         # Copies, since a statistic may sort or overwrite its argument.
-        return self.statistic(y.copy()) if X is None else self.statistic(X.copy(), y.copy())
+        arguments = (y.copy(),) if X is None else (X.copy(), y.copy())
+        with warnings.catch_warnings():  # No standard error is read.
+            warnings.filterwarnings("ignore", "The intervals of", FewRowsWarning)
+            return self.statistic(*arguments)
 
     def evaluate(self, X: Floats | None, y: Floats) -> Floats:
         """The statistic on altered data."""

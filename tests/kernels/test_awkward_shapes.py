@@ -67,6 +67,12 @@ def has_few_rows(X, y):
     return len(y) <= 3 * (X.shape[1] + 1) or len(y) < 10
 
 
+def has_leverage(X, y):
+    """Rejecting some rows raises the leverages of the others."""
+    columns = np.column_stack([np.ones(len(X)), X / np.abs(X).max(axis=0)])
+    return np.square(np.linalg.qr(columns)[0]).sum(axis=1).max() > 0.125
+
+
 def has_ties(X, y):
     return any(tie_share(column) > 0.2 for column in (*X.T, y))
 
@@ -94,12 +100,14 @@ DUE = {
     "is constant, (and|so)": lambda X, y: (np.ptp(np.column_stack([X, y]), axis=0) == 0).any(),
     "response is constant": lambda X, y: np.ptp(y) == 0,
     "rest on few rows|pins down|singular": either(has_few_rows, has_ties, has_far_value),
+    "under half as wide|rejects a true model|no test": either(has_leverage, has_ties),
     "gave the same|No deletion changes": lambda X, y: tie_share(y) > 0.2 or len(y) < 10,
     "too few for this level": either(has_few_rows, has_ties, has_far_value),
+    "influence is NaN": has_leverage,
     "The fit rejects": either(has_few_rows, has_ties, has_heavy_tails),
     "infinite or overflow|did not converge": has_far_value,
 }
-EXCUSES_INFINITY = "pins down|infinite or overflow|[Ee]xact fit"
+EXCUSES_INFINITY = "pins down|infinite or overflow|[Ee]xact fit|no test"
 
 
 def check(call, X, y):
@@ -124,7 +132,14 @@ def fitted(estimator, X, y):
     return fit.stderr, fit.scale, fit.r2, fit.robustness_weights, fit.predict_interval(0 * X[:1])
 
 
-@pytest.mark.parametrize("estimator", [*ALL, partial(rs.fit_mm, loss="welsh", covariance="hc3")])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *ALL,
+        partial(rs.fit_mm, loss="welsh", covariance="hc3"),
+        partial(rs.fit_mm, covariance="hc2"),
+    ],
+)
 @given(problem=problems())
 def test_estimators(estimator, problem):
     X, y = problem
@@ -155,6 +170,8 @@ OF_A_FIT = {
     "bootstrap_error": lambda fit: rs.bootstrap_error(fit, n_resamples=9, rng=0).estimate,
     "compare_models": lambda fit: rs.compare_models({0: fit}, repeats=2, rng=0).errors[0].estimate,
     "press": rs.press,
+    "anova": lambda fit: rs.anova(fit).pvalue,
+    "influence": lambda fit: rs.influence(fit).leverage,
     "diagnose": lambda fit: rs.diagnose(fit).distances,
     **{
         name: getattr(rs.criteria, name)
@@ -181,7 +198,7 @@ OF_DATA = {
     "bootstrap_test": lambda X, y: [rs.bootstrap_test(y, y[1:], n_resamples=9, rng=0).pvalue],
     "compare_nested": lambda X, y: [
         rs.compare_nested(rs.fit_mm(X[:, 1:], y), rs.fit_mm(X, y), method=method).pvalue
-        for method in ("wald", "deviance")
+        for method in ("f", "wald", "deviance")
     ],
     "tune_loss": lambda X, y: rs.tune_loss(X[:17], y[:17], loss="huber", constants=[2]).sd,
     "select_model": lambda X, y: [rs.select_model(X, in_own_units(y)).score],

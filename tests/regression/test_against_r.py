@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robstat as rs
+from estimators import narrow_intervals
 from recorded import RECORDED, REFERENCE
 
 each_data_set = pytest.mark.parametrize(
@@ -10,6 +11,7 @@ each_data_set = pytest.mark.parametrize(
 )
 
 
+@narrow_intervals
 @each_data_set
 def test_mm_is_lmrob(name, r):
     X, y = rs.datasets.load_xy(name)
@@ -23,6 +25,7 @@ def test_mm_is_lmrob(name, r):
     assert_allclose(intervals, r["prediction_interval_rows_0_1"], atol=1e-4 * fit.scale)
 
 
+@narrow_intervals
 @each_data_set
 def test_huber_and_lad(name, r):
     X, y = rs.datasets.load_xy(name)
@@ -49,6 +52,7 @@ def test_lms_is_as_low_as_every_subset_in_mass(name):
     assert fit.objective <= RECORDED[f"lms {name}"][0] * (1 + 1e-9)
 
 
+@narrow_intervals
 @pytest.mark.parametrize("loss", ["hampel", "welsh", "optimal", "lqq"])
 def test_mm_with_other_losses_is_lmrob(loss):
     fit = rs.fit_mm(*rs.datasets.load_xy("coleman"), loss=loss)
@@ -67,6 +71,8 @@ def test_lad_covariance_is_that_of_quantreg():
 def test_nested_tests_are_those_of_anova():
     X, y = rs.datasets.load_xy("stackloss")
     small, large = rs.fit_mm(X[:, 0], y), rs.fit_mm(X, y)
-    tests = [rs.compare_nested(small, large, method=method) for method in ("wald", "deviance")]
+    with pytest.warns(rs.FewRowsWarning, match="rejects a true model.*method='f'") as caught:
+        tests = [rs.compare_nested(small, large, method=name) for name in ("wald", "deviance")]
+    assert len(caught) == 2
     assert_allclose([test.statistic for test in tests], RECORDED["nested"], rtol=1e-3)
     assert tests[0].pvalue == pytest.approx(np.exp(-tests[0].statistic / 2))

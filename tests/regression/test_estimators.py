@@ -8,11 +8,12 @@ from scipy import optimize, sparse, stats
 import robstat as rs
 import textbook
 import workloads
-from estimators import ALL, every_estimator
+from estimators import ALL, every_estimator, narrow_intervals
 
 LOSSES = ["biweight", "hampel", "eilers", "welsh", "optimal", "lqq"]
 
 
+@narrow_intervals
 @given(n=st.integers(12, 150), k=st.integers(1, 5), seed=st.integers(0, 10**6))
 def test_mm_ends_where_plain_reweighting_does(n, k, seed):
     rng = np.random.default_rng(seed)
@@ -83,6 +84,7 @@ def test_breakdown(estimator, fraction, seed):
     assert_allclose(fit.coef[1:], 1, atol=0.5)
 
 
+@narrow_intervals
 @pytest.mark.parametrize("estimator", [e for e in ALL if e is not rs.fit_lms])
 @given(seed=st.integers(0, 10**6))
 def test_equivariance(estimator, seed):

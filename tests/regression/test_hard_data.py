@@ -63,7 +63,7 @@ def rare_levels(n, seed):
     )
 
 
-@pytest.mark.parametrize("estimator", [e for e in ALL if e is not rs.fit_ls])
+@pytest.mark.parametrize("estimator", [e for e in ALL if e not in (rs.fit_ls, rs.fit_smdm)])
 @pytest.mark.parametrize("n", [100, 5000])
 def test_rare_levels(estimator, n):
     with pytest.warns(rs.FewRowsWarning) as caught:
@@ -76,7 +76,7 @@ def test_rare_levels(estimator, n):
 def test_a_rare_baseline_weakens_every_level():
     with pytest.warns(rs.FewRowsWarning, match="few rows"):
         fit = rs.fit_mm("y ~ x + C(g, contr.treatment('L9'))", rare_levels(5000, 1))
-    assert len(fit.fragile) == 9
+    assert set(fit.fragile) == set(fit.names) - {"x"}
     assert_allclose(fit.coef[2:], 9 * np.arange(-9, 0), atol=3.5)
 
 
@@ -211,7 +211,7 @@ def test_workers_change_nothing(estimator, shape):
         ({"loss": "huber"}, "bounded"),
         ({"efficiency": 95}, "between 0 and 1"),
         ({"breakdown": 0.7}, "between 0 and 0.5"),
-        ({"covariance": "hc1"}, "'sandwich', 'hc3', 'classical'"),
+        ({"covariance": "hc1"}, "'sandwich', 'hc2', 'hc3', 'classical'"),
         ({"nan_policy": "drop"}, "'raise', 'omit'"),
         ({"n_starts": -1}, "n_starts"),
         ({"n_starts": 2.5}, "whole number"),
@@ -259,7 +259,7 @@ def test_the_search_leaves_no_level_without_a_row(seed):
     rng = np.random.default_rng(seed)
     level = np.r_[0, 0, rng.integers(1, 6, 1400)]
     data = pd.DataFrame(rng.normal(size=(1402, 9)), columns=list("abcdefghy")).assign(level=level)
-    with pytest.warns(rs.FewRowsWarning, match="rest on few rows"):
+    with pytest.warns(rs.FewRowsWarning, match="few rows"):
         fit = rs.fit_mm("y ~ . - level + C(level)", data, n_starts=20)
     assert fit.robustness_weights[:2].max() > 0.5
     assert np.isfinite(fit.stderr).all()

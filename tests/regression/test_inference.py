@@ -62,15 +62,16 @@ def test_few_clusters_are_flagged():
         assert rs.fit_mm(X, Y, clusters=GROUPS % 3).fragile
 
 
+@pytest.mark.filterwarnings("ignore:Tests on an")
 @every_estimator
 def test_wald_for_one_coefficient_is_t_squared(estimator):
     large = estimator(X, Y)
-    test = rs.compare_nested(estimator(X[:, :2], Y), large)
+    test = rs.compare_nested(estimator(X[:, :2], Y), large, method="wald")
     assert (test.df, test.statistic) == (1, pytest.approx(large.tvalues[3] ** 2))
 
 
 def test_nesting_goes_by_the_span_of_the_columns():
-    large = rs.fit_mm(X, Y + 5)
+    large = rs.fit_mm(X, Y + 5, covariance="hc2")
     equal_slopes = rs.fit_mm(np.column_stack([X[:, 0], X[:, 1] + X[:, 2]]), Y + 5)
     contrast = np.array([0, 0, 1, -1])
     expected = (contrast @ large.coef) ** 2 / (contrast @ large.cov @ contrast)
@@ -78,7 +79,7 @@ def test_nesting_goes_by_the_span_of_the_columns():
     no_intercept = rs.compare_nested(rs.fit_mm(X, Y + 5, intercept=False), large)
     assert no_intercept.statistic == pytest.approx(large.tvalues[0] ** 2)
     for small, message in [
-        (rs.fit_mm(X[:, 0] ** 2, Y + 5), "not nested"),
+        (rs.fit_ls(X[:, 0] ** 2, Y + 5), "not nested"),
         (large, "not nested"),
         (rs.fit_mm(X[1:, 0], Y[1:] + 5), "same response"),
     ]:
@@ -125,4 +126,4 @@ def test_a_fit_is_frozen_and_travels(estimator):
     for html in (fit._repr_html_(), fit.summary()._repr_html_()):
         assert "&lt;b&gt;x" in html
         assert "<b>" not in html
-    assert ("regression" in repr(fit.initial)) == (fit.method in ("MM", "LTS", "LMS"))
+    assert ("regression" in repr(fit.initial)) == (fit.method in ("MM", "SMDM", "LTS", "LMS"))
