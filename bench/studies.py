@@ -13,54 +13,88 @@ PUBLISHED_SIZES = {
     "diabetes": {"rfpe": 16, "prpe": 11, "rpe": 7},
 }
 
+# The values of m for `rpe`, beside its default.
+RESAMPLE_SIZES = {"ozone": [50, 70, 100, 330], "diabetes": [70]}
+
+ORDERS = {
+    "Classical LARS": {"correlation": "pearson"},
+    "Robust LARS": {},
+    "Robust LARS, 50 resamples": {"n_resamples": 50},
+}
+
+
+def _mean_and_stderr(values, digits, sign=""):
+    stderr = np.std(values, ddof=1) / np.sqrt(len(values))
+    return f"{np.mean(values):{sign}.{digits}f} ± {stderr:.{digits}f}"
+
+
+def _recovered(samples, criterion, **options):
+    chosen = [
+        rs.select_model(
+            *workloads.two_of_five(seed),
+            criterion=criterion,
+            options=options,
+            search="all",
+            rng=seed,
+        )
+        for seed in range(samples)
+    ]
+    return _mean_and_stderr([100 * (list(model.indices) == [0, 1]) for model in chosen], 0)
+
 
 def recovery(samples=100):
-    criteria = ["rpe", "prpe", "rfpe", "bic"]
-    problems = [workloads.two_of_five(seed) for seed in range(samples)]
-    header(
-        f"All subsets of five predictors, two of them true, {samples} samples",
-        "Criterion",
-        *criteria,
-    )
-    hits = [
-        np.mean(
+    sizes = {"m = 20": 20, "Default, m = 34": None, "m = 100": 100, "m = 200": 200}
+    title = f"All subsets of five predictors: % of {samples} samples in which the true two win"
+    header(title, "Criterion", *sizes)
+    for criterion in "rpe", "prpe":
+        row(criterion, *(_recovered(samples, criterion, m=m) for m in sizes.values()))
+    for criterion in "rfpe", "bic":
+        row(criterion, "", _recovered(samples, criterion), "", "")
+
+
+def _true_predictors_found(samples):
+    title = f"Of 10 true predictors, those in the first 25 of 200; {samples} samples"
+    header(title, "Design", *ORDERS, "Gain from resampling")
+    for design in workloads.wide, workloads.wide_latent:
+        classical, robust, resampled = np.transpose(
             [
-                list(rs.select_model(*d, criterion=c, search="all").indices) == [0, 1]
-                for d in problems
+                [
+                    np.sum(rs.sequence_predictors(X, y, size=25, rng=seed, **options).indices < 10)
+                    for options in ORDERS.values()
+                ]
+                for seed in range(samples)
+                for X, y in [design(seed=seed)]
             ]
         )
-        for c in criteria
-    ]
-    row("True model chosen", *(f"{share:.0%}" for share in hits))
+        row(
+            f"`{design.__name__}`",
+            *(_mean_and_stderr(found, 2) for found in (classical, robust, resampled)),
+            _mean_and_stderr(resampled - robust, 2, "+"),
+        )
 
 
-def wide(samples=10):
+def _errors_after_screening(samples):
     from sklearn.linear_model import LassoCV
 
-    orders = {
-        "Classical LARS": {"correlation": "pearson"},
-        "Robust LARS": {},
-        "Robust LARS, 50 resamples": {"n_resamples": 50},
-    }
-    title = f"200 predictors and 150 rows, {samples} samples"
-    header(title, "Method", "Of 10 true, in the first 25", "10% trimmed error on clean rows")
-    results = {name: [] for name in [*orders, "`LassoCV`"]}
+    header(f"On `wide`, {samples} samples", "Method", "10% trimmed error on clean rows")
+    errors = {name: [] for name in [*ORDERS, "`LassoCV`"]}
     for seed in range(samples):
         X, y = workloads.wide(seed=seed)
         clean = [part[200:] for part in workloads.wide(n=2000, seed=1000 + seed)]
-        for name, options in orders.items():
-            order = rs.sequence_predictors(X, y, size=25, **options)
+        for name, options in ORDERS.items():
+            order = rs.sequence_predictors(X, y, size=25, rng=seed, **options)
             chosen = rs.select_model(X, y, screen=order)
             error = rs.validation_error(chosen.fit, clean[0][:, chosen.indices], clean[1], trim=0.1)
-            results[name].append([np.sum(order.indices < 10), error.estimate])
+            errors[name].append(error.estimate)
         lasso = LassoCV().fit(X, y)
-        results["`LassoCV`"].append([0, rs.validation_error(lasso, *clean, trim=0.1).estimate])
-    for name, values in results.items():
-        found, error = np.mean(values, axis=0)
-        row(
-            *((f"{name}, then `select_model`", f"{found:.1f}") if name in orders else (name, "")),
-            f"{error:.2f}",
-        )
+        errors["`LassoCV`"].append(rs.validation_error(lasso, *clean, trim=0.1).estimate)
+    for name, values in errors.items():
+        row(f"{name}, then `select_model`" if name in ORDERS else name, _mean_and_stderr(values, 2))
+
+
+def wide():
+    _true_predictors_found(samples=50)
+    _errors_after_screening(samples=10)
 
 
 def _full_quadratic(X):
@@ -68,6 +102,24 @@ def _full_quadratic(X):
     pairs = combinations_with_replacement(range(X.shape[1]), 2)
     products = [X[:, j] * X[:, k] for j, k in pairs if j != k or len(set(X[:, j])) > 2]
     return np.column_stack([X, *products])
+
+
+def _quadratic_row(name, criterion=None, m=None):
+    X, y = rs.datasets.load_xy(name)
+    X = _full_quadratic(X)
+    if criterion is None:
+        fit = rs.fit_mm(X, y)
+    else:
+        fit = rs.select_model(X, y, criterion=criterion, options=m and {"m": m}).fit
+    error = rs.cross_validate(fit, repeats=200, trim=0.05, rng=0).estimate
+    row(
+        name,
+        f"{criterion}, m = {m}" if m else criterion or "full model",
+        len(fit.coef),
+        PUBLISHED_SIZES[name].get(criterion, X.shape[1] + 1),
+        f"{rs.criteria.robust_adjusted_r2(fit):.3f}",
+        f"{error:,.1f}",
+    )
 
 
 def quadratic():
@@ -80,19 +132,8 @@ def quadratic():
         "5% trimmed CV error",
     )
     header("Backward searches from the full quadratic model", *columns)
-    for name, sizes in PUBLISHED_SIZES.items():
-        X, y = rs.datasets.load_xy(name)
-        X = _full_quadratic(X)
-        fits = {"full model": rs.fit_mm(X, y)}
-        fits |= {criterion: rs.select_model(X, y, criterion=criterion).fit for criterion in sizes}
-        for criterion, fit in fits.items():
-            error = rs.cross_validate(fit, repeats=200, trim=0.05, rng=0).estimate
-            r2 = rs.criteria.robust_adjusted_r2(fit)
-            row(
-                name,
-                criterion,
-                len(fit.coef),
-                sizes.get(criterion, X.shape[1] + 1),
-                f"{r2:.3f}",
-                f"{error:,.1f}",
-            )
+    for name, criteria in PUBLISHED_SIZES.items():
+        for criterion in None, *criteria:
+            _quadratic_row(name, criterion)
+        for m in RESAMPLE_SIZES[name]:
+            _quadratic_row(name, "rpe", m)

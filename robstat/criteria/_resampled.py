@@ -103,6 +103,10 @@ def rpe(
     The model is refitted as the M-estimate at the full model's scale. Each :math:`\beta^*` comes
     from `~robstat.robust_bootstrap` at that scale, in its linear form for a singular resample.
 
+    A search keeps a term roughly when its squared t-statistic exceeds n/m, so a smaller `m` tends
+    to give a smaller model. To predict, keep the default. To find the terms that matter, take `m`
+    at most about n/5 but above the full model's p, or use `prpe`.
+
     $smooth_fit
     $full
     $m_out_of_n
@@ -136,6 +140,8 @@ def prpe(
 
     .. math:: \text{rpe} + \frac{\hat\sigma^2}{n} \left(\sum_i 2 \rho(t_i) + f(n) p\right)
 
+    The penalty makes the chosen model depend far less on `m` than with `rpe`.
+
     $smooth_fit
     $full
     $m_out_of_n
@@ -168,6 +174,8 @@ def pe(
     r"""Return the least squares twin of `rpe`.
 
     .. math:: \frac{1}{n} \operatorname{mean}_* \sum_i (y_i - x_i' \beta^*)^2
+
+    Choose `m` as for `rpe`: a smaller one tends to give a smaller model.
 
     $classical_fit
     $full
