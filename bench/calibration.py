@@ -43,14 +43,22 @@ def efficiency(samples=500):
         row(size(*shape), f"{ls / mm:.1%}", f"{ls / smdm:.1%}")
 
 
-def inefficient_estimators(samples=200):
-    title = f"95% intervals of the slopes at 200 × 5 with normal errors, {samples:,} samples"
+# The LMS search is slow, so it gets fewer samples, starts and resamples.
+REFITTED = [
+    (rs.fit_s, 200, {}, 199),
+    (rs.fit_lts, 200, {}, 199),
+    (rs.fit_lms, 40, {"n_starts": 20}, 99),
+]
+
+
+def inefficient_estimators():
+    title = "95% intervals of the slopes at 200 × 5 with normal errors"
     header(title, "Estimator", "Own: coverage", "length", "Refitted bootstrap: coverage", "length")
-    for estimator in (rs.fit_s, rs.fit_lts, rs.fit_lms):
+    for estimator, samples, options, n_resamples in REFITTED:
         own, refitted = [], []
         for seed in range(samples):
-            fit = estimator(*workloads.bad_leverage(200, 5, seed, fraction=0))
-            resampled = rs.robust_bootstrap(fit, refit=True, n_resamples=199, rng=seed)
+            fit = estimator(*workloads.bad_leverage(200, 5, seed, fraction=0), **options)
+            resampled = rs.robust_bootstrap(fit, refit=True, n_resamples=n_resamples, rng=seed)
             own.append(fit.conf_int()[1:])
             refitted.append(resampled.conf_int(method="percentile")[1:])
         row(

@@ -9,11 +9,11 @@ from robstat._engine.gram import root_of, smallest_pivot
 from robstat._engine.influence import Linearization, linearize
 from robstat._engine.leverage import LEAST_SLACK, Leverage, rows_by_cluster
 from robstat._engine.solution import Solution, Uncertainty
-from robstat._util import Data, Flags, Floats, check_choice
+from robstat._util import Data, Flags, Floats, Indices, check_choice
 
 Covariance: TypeAlias = Literal["sandwich", "hc2", "hc3", "classical"]
 
-# An interval is too narrow if that of HC2 is this many times as long.
+# An interval is too narrow if that of HC2, or that without one row, is this many times as long.
 _TOO_NARROW = 2.0
 
 # No leverage under h can make it so. The HC2 error is at most 1 / sqrt(1 - h) times the sandwich's,
@@ -143,10 +143,9 @@ def _leverage_bounds(linear: Linearization) -> Floats:
     return np.concatenate(solution.design.over_blocks(of_block, 0.3))
 
 
-def _too_narrow(linear: Linearization, covariance: Floats) -> Flags | None:
-    """The coefficients whose 95% interval is under half as long as that of HC2."""
-    solution = linear.solution
-    data, matrix = solution.data, solution.design.to_user[0]
+def _high_leverages(linear: Linearization) -> tuple[Leverage, Floats] | None:
+    """The leverages, unless they are all harmless."""
+    solution, data = linear.solution, linear.solution.data
     if (
         data.n > 30 * data.p
         and linear.is_convex
@@ -155,17 +154,43 @@ def _too_narrow(linear: Linearization, covariance: Floats) -> Flags | None:
         return None
     leverage = Leverage.of(solution)
     h = leverage.of_rows()
-    if _is_harmless(h, solution):
-        return None
+    return None if _is_harmless(h, solution) else (leverage, h)
+
+
+def _is_longer(ratio: Floats, df: Floats | float, solution: Solution) -> Flags:
+    """Whether a 95% interval on n - p degrees of freedom is longer than one on ``df``.
+
+    Its standard error is ``ratio`` times the other's. The quantile at a df near 0 would overflow.
+    """
+    quantile = scipy.special.stdtrit(solution.data.n - solution.data.p, 0.975)
+    is_longer: Flags = scipy.special.stdtr(df, ratio * quantile) > 0.975
+    return is_longer
+
+
+def _too_narrow(linear: Linearization, covariance: Floats, leverage: Leverage, h: Floats) -> Flags:
+    """The coefficients whose 95% interval is under half as long as that of HC2."""
+    matrix = linear.solution.design.to_user[0]
     own, wide = (
         ((matrix @ V) * matrix).sum(axis=1)
         for V in (covariance, hc2_covariance(linear, leverage, h))
     )
-    # A short interval is one whose level, by HC2, is under 95% even when it is stretched.
-    reach = (
-        _TOO_NARROW * scipy.special.stdtrit(data.n - data.p, 0.975) * np.sqrt(np.abs(own / wide))
-    )
-    return ~(scipy.special.stdtr(leverage.degrees_of_freedom(matrix), reach) > 0.975)
+    ratio = _TOO_NARROW * np.sqrt(np.abs(own / wide))
+    return ~_is_longer(ratio, leverage.degrees_of_freedom(matrix), linear.solution)
+
+
+def _deciding_rows(leverage: Leverage, h: Floats, df: Floats | None) -> Indices | None:
+    """For each coefficient, the row that its precision rests on, or -1.
+
+    A fit passes through such a row, so no residual can show whether the row is sound.
+    """
+    solution = leverage.solution
+    rows = np.flatnonzero(1 - h < _TOO_NARROW**-2)  # The growth is at most 1 / sqrt(1 - h).
+    if not len(rows):
+        return None
+    growth = leverage.growth_without(rows, h, solution.design.to_user[0])
+    freedom = solution.data.n - solution.data.p if df is None else df
+    is_decided = _is_longer(growth.max(axis=1) / _TOO_NARROW, freedom, solution)
+    return np.where(is_decided, rows[growth.argmax(axis=1)], -1)
 
 
 def uncertainty_of(solution: Solution, kind: str) -> Uncertainty:
@@ -174,13 +199,16 @@ def uncertainty_of(solution: Solution, kind: str) -> Uncertainty:
         return least_squares_covariance(solution, 0.0)
     if (own := solution.estimator.own_covariance(solution, kind)) is not None:
         return own
-    linear, df, too_narrow = linearize(solution), None, None
+    linear, df, too_narrow, deciding_rows = linearize(solution), None, None, None
     if kind == "classical":
         covariance = _classical(linear)
     elif kind == "hc2":
         leverage = Leverage.of(solution)
-        covariance = hc2_covariance(linear, leverage)
-        df = leverage.degrees_of_freedom(solution.design.to_user[0])
+        h, df = leverage.of_rows(), leverage.degrees_of_freedom(solution.design.to_user[0])
+        covariance, deciding_rows = (
+            hc2_covariance(linear, leverage, h),
+            _deciding_rows(leverage, h, df),
+        )
     else:
         plain = _sandwich(linear) if kind == "sandwich" and solution.data.clusters is None else None
         inflation = (
@@ -191,7 +219,9 @@ def uncertainty_of(solution: Solution, kind: str) -> Uncertainty:
         covariance = (
             _from_influences(linear, solution.terms().psi, inflation) if plain is None else plain
         )
-        too_narrow = _too_narrow(linear, covariance)
+        if (high := _high_leverages(linear)) is not None:
+            too_narrow = _too_narrow(linear, covariance, *high)
+            deciding_rows = _deciding_rows(*high, None)
     if not np.isfinite(covariance).all():
         return Uncertainty(np.zeros_like(covariance), np.eye(len(covariance)))
-    return Uncertainty(covariance, linear.undetermined, df, too_narrow)
+    return Uncertainty(covariance, linear.undetermined, df, too_narrow, deciding_rows)

@@ -71,11 +71,22 @@ class Leverage:
         data = self.solution.data
         return np.where(freedom > 1e-8, np.minimum(freedom, data.n - data.p), 0.0)
 
+    def _reach(self, contrasts: Floats) -> Floats:
+        """The matrix that takes sqrt(w) x to l, for each contrast on its own."""
+        reach: Floats = contrasts @ self.inverse
+        reach /= np.sqrt(np.maximum(np.einsum("ij,ij->i", reach, contrasts), 1e-300))[:, None]
+        return reach
+
+    def growth_without(self, rows: Indices, h: Floats, contrasts: Floats) -> Floats:
+        """The factor by which deleting each row raises the standard error of each contrast."""
+        shares = np.square(self._reach(contrasts) @ self.solution.design.columns[:-1, rows])
+        growth: Floats = 1 + shares * self.weights[rows] / np.maximum(1 - h[rows], LEAST_SLACK)
+        return np.sqrt(growth)
+
     def degrees_of_freedom(self, contrasts: Floats) -> Floats:
         """For each row of ``contrasts`` on its own; 0 where one row or cluster decides it."""
         design, clusters = self.solution.design, self.solution.data.clusters
-        reach = contrasts @ self.inverse
-        reach /= np.sqrt(np.maximum(np.einsum("ij,ij->i", reach, contrasts), 1e-300))[:, None]
+        reach = self._reach(contrasts)
         fourth_powers = np.zeros(len(reach))
         if clusters is None:
             for rows in slices(len(design.freq), _VALUES_AT_ONCE // len(reach)):

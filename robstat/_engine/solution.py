@@ -8,7 +8,7 @@ from robstat._engine.descent import Minimum, standardized
 from robstat._engine.design import Design
 from robstat._input import Dataset
 from robstat._kernels import ObjectiveSpec
-from robstat._util import Flags, Floats
+from robstat._util import Flags, Floats, Indices
 from robstat.losses import Loss
 
 
@@ -46,6 +46,7 @@ class Uncertainty(NamedTuple):
     undetermined: Floats  # Columns that span the directions which the rows leave free.
     df: Floats | None = None  # For each of the user's coefficients, if it is not n - p.
     too_narrow: Flags | None = None  # For each of them, if HC2 was tried beside a sandwich.
+    deciding_rows: Indices | None = None  # For each, the row that it cannot do without, or -1.
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,7 +81,7 @@ _SHARED = {
     "m_out_of_n": """
         m : int, optional
             The size of a resample. By default the larger of ``n ** (2 / 3)`` and three times the
-            full model's p, and at most n.
+            full model's p, and at most n. A smaller one tends to give a smaller model; see `rpe`.
         n_resamples : int
             The number of resamples.
         rng : int, Generator or None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from robstat._engine import Solution, Uncertainty, describe_exact_fit
+from robstat._input import list_rows
 from robstat._util import Flags, listing
 from robstat.exceptions import ConvergenceWarning, ExactFitWarning, FewRowsWarning, RobstatWarning
 
@@ -27,6 +28,10 @@ _NO_FREEDOM = (
     "There is no test or finite interval for {names}, since one of the {units} decides each of "
     "those coefficients."
 )
+_ONE_ROW = (
+    "The coefficients of {names} each rest on one row ({rows}), which the fit follows, right or "
+    "wrong. Check it, or use robust_bootstrap(fit, refit=True) for intervals that allow for that."
+)
 _CURE = " For intervals and tests that allow for that, pass covariance='hc2'."
 
 
@@ -46,8 +51,10 @@ def _reasons(
     design, estimator = solution.design, solution.estimator
     if solution.is_exact or (estimator.has_model_based_tests and kind == "classical"):
         return []
+    rows = uncertainty.deciding_rows
+    one_row = [] if rows is None else [(_ONE_ROW, rows >= 0)]
     if uncertainty.df is not None:
-        return [(_NO_FREEDOM, uncertainty.df == 0)]
+        return [(_NO_FREEDOM, uncertainty.df == 0), *one_row]
     reasons, cure = [], _CURE * estimator.is_smooth
     if design.level_support is not None:
         thin = np.zeros(design.p, bool)
@@ -57,7 +64,13 @@ def _reasons(
         reasons.append((_FEW_UNITS + cure, np.ones(design.p, bool)))
     if uncertainty.too_narrow is not None:
         reasons.append((_TOO_NARROW + cure, uncertainty.too_narrow))
-    return reasons
+    return reasons + one_row
+
+
+def _name_rows(solution: Solution, uncertainty: Uncertainty, coefficients: list[int]) -> str:
+    assert uncertainty.deciding_rows is not None
+    rows = solution.data.rows[np.unique(uncertainty.deciding_rows[coefficients])]
+    return list_rows(solution.data.source.index, rows, 4)
 
 
 def warnings_about(
@@ -86,6 +99,9 @@ def warnings_about(
         if new:
             names = listing([data.names[j] for j in new], 4)
             units = "rows" if data.clusters is None else "clusters"
-            warnings.append(FewRowsWarning(text.format(names=names, count=count, units=units)))
+            rows = _name_rows(solution, uncertainty, new) if text is _ONE_ROW else ""
+            warnings.append(
+                FewRowsWarning(text.format(names=names, count=count, units=units, rows=rows))
+            )
             fragile.update(new)
     return tuple([data.names[j] for j in sorted(fragile)]), tuple(warnings)

@@ -336,7 +336,7 @@ class RegressionFit(Result):
             remarks.append("The outliers keep some weight under this loss, and lower R²")
         if solution.estimator.has_narrow_intervals and not self.exact_fit:
             remarks.append(
-                "These intervals are too narrow. For ones that hold their level, use "
+                "These intervals are too narrow. For ones that hold their level, use fit_mm, or "
                 "robust_bootstrap(fit, refit=True).conf_int(method='percentile')"
             )
         remarks += [f"Warning: {warning}" for warning in self._warnings]

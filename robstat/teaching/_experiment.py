@@ -67,7 +67,7 @@ class Experiment:
         # Copies, since a statistic may sort or overwrite its argument.
         arguments = (y.copy(),) if X is None else (X.copy(), y.copy())
         with warnings.catch_warnings():  # No standard error is read.
-            warnings.filterwarnings("ignore", "The intervals of", FewRowsWarning)
+            warnings.filterwarnings("ignore", "The intervals of|.*rest on one row", FewRowsWarning)
             return self.statistic(*arguments)
 
     def evaluate(self, X: Floats | None, y: Floats) -> Floats:

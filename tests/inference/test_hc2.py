@@ -113,9 +113,26 @@ def test_fragile_means_under_half_the_width_of_hc2(clustered):
         y, clusters = rng.standard_normal(n), rng.integers(0, 15, n) if clustered else None
         fit, wide = (rs.fit_mm(Z, y, covariance=c, clusters=clusters) for c in ("sandwich", "hc2"))
         expected = np.ptp(wide.conf_int(), axis=1) > 2 * np.ptp(fit.conf_int(), axis=1)
-        assert fit.fragile == tuple(np.array(fit.names)[expected])
+        assert (
+            set(fit.fragile) - set(wide.fragile)
+            <= set(np.array(fit.names)[expected])
+            <= set(fit.fragile)
+        )
         flagged.append(expected.any())
     assert 10 < sum(flagged) < 50
+
+
+@pytest.mark.parametrize("covariance", ["sandwich", "hc2"])
+def test_a_row_can_decide_a_coefficient_whose_variance_comes_from_the_others(covariance):
+    """Far out in both columns, it gives x0 the error of x1's slope, and many degrees of freedom."""
+    rng = np.random.default_rng(0)
+    Z, y = rng.standard_normal((60, 2)), rng.standard_normal(60)
+    Z[7] = 1e5, 50
+    with pytest.warns(rs.FewRowsWarning, match=r"'x0' each rest on one row \(7\)"):
+        fit = rs.fit_mm(Z, y, covariance=covariance)
+    assert fit.fragile == ("x0",)
+    cured = rs.robust_bootstrap(fit, refit=True, n_resamples=200, rng=0)
+    assert cured.stderr[1] > 100 * fit.stderr[1]
 
 
 def test_a_level_of_one_row_has_no_test():

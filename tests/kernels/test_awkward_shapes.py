@@ -100,7 +100,7 @@ DUE = {
     "is constant, (and|so)": lambda X, y: (np.ptp(np.column_stack([X, y]), axis=0) == 0).any(),
     "response is constant": lambda X, y: np.ptp(y) == 0,
     "rest on few rows|pins down|singular": either(has_few_rows, has_ties, has_far_value),
-    "under half as wide|rejects a true model|no test": either(has_leverage, has_ties),
+    "half as wide|on one row|rejects a true model|no test": either(has_leverage, has_ties),
     "gave the same|No deletion changes": lambda X, y: tie_share(y) > 0.2 or len(y) < 10,
     "too few for this level": either(has_few_rows, has_ties, has_far_value),
     "influence is NaN": has_leverage,

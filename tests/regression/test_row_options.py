@@ -1,5 +1,7 @@
 """Offsets, precision weights and dropped columns, in each estimator and in all that follows."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy import sparse
 
 import robstat as rs
 import workloads
-from estimators import every_estimator
+from estimators import ALL, every_estimator
 from recorded import INFERENCE
 from robstat.sklearn import LTSRegressor, MMRegressor, MRegressor, RobustSelector
 
@@ -19,6 +21,11 @@ ROOT, FOLDS = np.sqrt(PRECISION), np.arange(80) % 4
 FRAME = pd.DataFrame(X, columns=list("abc")).assign(y=Y, o=OFFSET, w=PRECISION)
 REDUNDANT = np.column_stack([X[:, :2], X[:, 0] - X[:, 1], X[:, 2], np.ones(80)])
 KEPT = [0, 1, 2, 4]
+
+# The bootstrap of LMS refits, and its full search would take most of the suite's time.
+every_estimator_briefly = pytest.mark.parametrize(
+    "estimator", [partial(e, n_starts=20) if e is rs.fit_lms else e for e in ALL]
+)
 
 # For coefficients, each along the first axis.
 OF_COEFFICIENTS = [
@@ -39,7 +46,7 @@ OF_THE_MODEL = [
 ]
 
 
-@every_estimator
+@every_estimator_briefly
 def test_an_offset_is_taken_from_the_response(estimator):
     fit, plain = estimator(X, Y + OFFSET, offset=OFFSET), estimator(X, Y + OFFSET - OFFSET)
     for figures in OF_COEFFICIENTS + OF_THE_MODEL:
@@ -145,7 +152,7 @@ def test_new_observations_have_their_own_precision():
     assert_allclose(assumed, fit.predict_interval(FRAME, precision_weights=1))
 
 
-@every_estimator
+@every_estimator_briefly
 def test_dropped_columns_are_nan_and_change_nothing_else(estimator):
     fit, plain = estimator(REDUNDANT, Y, collinear="drop"), estimator(X, Y)
     assert fit.dropped == ("x2", "x4")
