@@ -63,6 +63,8 @@ def test_calls_after_a_fork():
 
 def test_every_vector_level_gives_the_baselines_results(tmp_path):
     code = f"""
+        import warnings
+        warnings.simplefilter("ignore", rs.FewRowsWarning)
         for name in {list(REFERENCE["regression"])}:
             X, y = rs.datasets.load_xy(name)
             for fit in (f(X, y) for f in (rs.fit_mm, rs.fit_s, rs.fit_tau, rs.fit_m, rs.fit_lts)):
