@@ -98,8 +98,13 @@ class Scores:
         score = self.outcomes[model].score
         return math.inf if math.isnan(score) else self.sign * score, len(model), sorted(model)
 
+    def _span_the_same(self, one: Model, other: Model) -> bool:
+        sizes = self.outcomes[one].n_coefficients, self.outcomes[other].n_coefficients
+        return (one < other or other < one) and sizes[0] == sizes[1]
+
     def follow(self, step: SearchStep, score: Callable[[Model], Outcome], seconds: float) -> None:
         """Take a search to its end. One model takes about this many seconds without the GIL."""
+        best = None
         while step.models:
             # The largest go first, so that the workers finish together.
             new = sorted((m for m in step.models if m not in self.outcomes), key=len, reverse=True)
@@ -110,6 +115,9 @@ class Scores:
                     strict=True,
                 )
             )
+            for model in new:
+                if best is not None and self._span_the_same(model, best):
+                    self.outcomes[model] = self.outcomes[best]  # Or rounding would pick the path.
             if step.then is None:
                 return
             best = min(step.models, key=self.rank)
@@ -119,6 +127,6 @@ class Scores:
         """Give a model the score of a part of it that spans the same columns, which then wins."""
         for model in sorted(self.outcomes, key=len):
             for term in model:
-                part = self.outcomes.get(model - {term}, Outcome())
-                if part.n_coefficients == self.outcomes[model].n_coefficients:
-                    self.outcomes[model] = part
+                part = model - {term}
+                if part in self.outcomes and self._span_the_same(part, model):
+                    self.outcomes[model] = self.outcomes[part]

@@ -155,7 +155,7 @@ def test_cross_validation_needs_no_full_model():
 
 
 def test_own_criterion_fit_options_and_result():
-    frame = pd.DataFrame(X[:, :3], columns=[MARKUP, "b", "c"])
+    frame = pd.DataFrame(X[:, :3].copy(), columns=[MARKUP, "b", "c"])
     frame.iloc[50, 2], weights = np.nan, 1 + np.arange(100) % 2
     result = rs.select_model(
         frame,
@@ -235,3 +235,10 @@ def test_a_split_keeps_the_search_and_the_fit_apart(clusters):
         clusters = clusters[held]
     fit = rs.fit_mm(X[held][:, chosen.indices], y[held], covariance="hc2", clusters=clusters)
     assert_allclose(chosen.fit.conf_int(), fit.conf_int(), 1e-6)
+
+
+@pytest.mark.parametrize("factor", [1, 3, 0.7, 1e5])
+def test_a_backward_search_drops_the_last_of_the_redundant_predictors_first(factor):
+    columns = np.column_stack([X[:, :3], X[:, 0] + X[:, 1]]) * factor
+    result = rs.select_model(columns, Y, fit_options={"collinear": "drop"})
+    assert all(3 not in model.indices for model in result.models if len(model.indices) < 3)
