@@ -241,4 +241,7 @@ def test_a_split_keeps_the_search_and_the_fit_apart(clusters):
 def test_a_backward_search_drops_the_last_of_the_redundant_predictors_first(factor):
     columns = np.column_stack([X[:, :3], X[:, 0] + X[:, 1]]) * factor
     result = rs.select_model(columns, Y, fit_options={"collinear": "drop"})
-    assert all(3 not in model.indices for model in result.models if len(model.indices) < 3)
+    found = scores(result)
+    assert found[0, 1] == found[0, 3] == found[1, 3]
+    assert result.names == ("x0", "x1")
+    assert (3,) not in found
