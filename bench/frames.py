@@ -24,18 +24,20 @@ def _refuses_as_exact(call):
     return False
 
 
-def _exact_fit_is_explained(fit, formula, frame, message):
-    """The stated cause must show in the data, and the stated cure must work."""
+def _judge_exact_fit(fit, formula, frame, message):
+    """The stated cause must show in the data, and the stated cure should work."""
     on_fit = frame.y.to_numpy()[fit.residuals == 0]
     mostly_tied = np.unique(on_fit, return_counts=True)[1].max() > len(on_fit) / 2
-    if "The cause is ties:" in message and not mostly_tied:
-        return False
-    if "identity" in message and np.ptp(on_fit) == 0:
-        return False
+    if ("The cause is ties:" in message and not mostly_tied) or (
+        "identity" in message and np.ptp(on_fit) == 0
+    ):
+        return "with a wrong cause"
     if "breakdown=" not in message:
-        return len(on_fit) == len(frame)
+        return "of every row, with its cause" if len(on_fit) == len(frame) else "with no cure"
     breakdown = float(message.rpartition("breakdown=")[2].rstrip("."))
-    return not rs.fit_mm(formula, frame, collinear="drop", breakdown=breakdown).exact_fit
+    if rs.fit_mm(formula, frame, collinear="drop", breakdown=breakdown).exact_fit:
+        return "with its cause, and a cure that leads to another exact fit"
+    return "with its cause, and a cure that works"
 
 
 def _outcome(formula, frame, caught):
@@ -52,10 +54,9 @@ def _outcome(formula, frame, caught):
     ]
     if fit.exact_fit:
         message = next(str(w.message) for w in caught if w.category is rs.ExactFitWarning)
-        explained = _exact_fit_is_explained(fit, formula, frame, message)
-        if explained and all(map(_refuses_as_exact, steps)):
-            return "An exact fit, with its cause and a cure that works"
-        return "An exact fit, wrongly explained"
+        if not all(map(_refuses_as_exact, steps)):
+            return "An exact fit that a later step does not explain"
+        return f"An exact fit {_judge_exact_fit(fit, formula, frame, message)}"
     numbers = [fit.coef[kept], fit.stderr[kept], fit.scale, fit.r2, *(step() for step in steps)]
     return "Finite answers" if all(np.isfinite(part).all() for part in numbers) else "Not finite"
 
