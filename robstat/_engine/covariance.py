@@ -108,13 +108,12 @@ def _adjusted_within_clusters(leverage: Leverage, t: Floats) -> Floats:
     return np.divide(roots * adjusted, design.freq, np.zeros(len(t)), where=design.freq > 0)
 
 
-def hc2_covariance(linear: Linearization, leverage: Leverage, h: Floats | None = None) -> Floats:
-    """The sandwich whose residuals make up for their leverages ``h``, by row or by cluster."""
+def hc2_covariance(linear: Linearization, leverage: Leverage) -> Floats:
+    """The sandwich whose residuals make up for their leverages, by row or by cluster."""
     terms = linear.solution.terms()
     if linear.solution.data.clusters is not None:
         return _from_influences(linear, _adjusted_within_clusters(leverage, terms.t))
-    slack = 1 - (leverage.of_rows() if h is None else h)
-    return _from_influences(linear, terms.psi * _inverse_root(slack))
+    return _from_influences(linear, terms.psi * _inverse_root(1 - leverage.h))
 
 
 def _is_harmless(h: Floats, solution: Solution) -> bool:
@@ -143,7 +142,7 @@ def _leverage_bounds(linear: Linearization) -> Floats:
     return np.concatenate(solution.design.over_blocks(of_block, 0.3))
 
 
-def _high_leverages(linear: Linearization) -> tuple[Leverage, Floats] | None:
+def _high_leverages(linear: Linearization) -> Leverage | None:
     """The leverages, unless they are all harmless."""
     solution, data = linear.solution, linear.solution.data
     if (
@@ -153,8 +152,7 @@ def _high_leverages(linear: Linearization) -> tuple[Leverage, Floats] | None:
     ):
         return None
     leverage = Leverage.of(solution)
-    h = leverage.of_rows()
-    return None if _is_harmless(h, solution) else (leverage, h)
+    return None if _is_harmless(leverage.h, solution) else leverage
 
 
 def _is_longer(ratio: Floats, df: Floats | float, solution: Solution) -> Flags:
@@ -167,27 +165,27 @@ def _is_longer(ratio: Floats, df: Floats | float, solution: Solution) -> Flags:
     return is_longer
 
 
-def _too_narrow(linear: Linearization, covariance: Floats, leverage: Leverage, h: Floats) -> Flags:
+def _too_narrow(linear: Linearization, covariance: Floats, leverage: Leverage) -> Flags:
     """The coefficients whose 95% interval is under half as long as that of HC2."""
     matrix = linear.solution.design.to_user[0]
     own, wide = (
-        ((matrix @ V) * matrix).sum(axis=1)
-        for V in (covariance, hc2_covariance(linear, leverage, h))
+        ((matrix @ V) * matrix).sum(axis=1) for V in (covariance, hc2_covariance(linear, leverage))
     )
     ratio = _TOO_NARROW * np.sqrt(np.abs(own / wide))
     return ~_is_longer(ratio, leverage.degrees_of_freedom(matrix), linear.solution)
 
 
-def _deciding_rows(leverage: Leverage, h: Floats, df: Floats | None) -> Indices | None:
+def _deciding_rows(leverage: Leverage, df: Floats | None) -> Indices | None:
     """For each coefficient, the row that its precision rests on, or -1.
 
     A fit passes through such a row, so no residual can show whether the row is sound.
     """
     solution = leverage.solution
-    rows = np.flatnonzero(1 - h < _TOO_NARROW**-2)  # The growth is at most 1 / sqrt(1 - h).
+    # The growth is at most 1 / sqrt(1 - h).
+    rows = np.flatnonzero(1 - leverage.h < _TOO_NARROW**-2)
     if not len(rows):
         return None
-    growth = leverage.growth_without(rows, h, solution.design.to_user[0])
+    growth = leverage.growth_without(rows, solution.design.to_user[0])
     freedom = solution.data.n - solution.data.p if df is None else df
     is_decided = _is_longer(growth.max(axis=1) / _TOO_NARROW, freedom, solution)
     return np.where(is_decided, rows[growth.argmax(axis=1)], -1)
@@ -204,24 +202,19 @@ def uncertainty_of(solution: Solution, kind: str) -> Uncertainty:
         covariance = _classical(linear)
     elif kind == "hc2":
         leverage = Leverage.of(solution)
-        h, df = leverage.of_rows(), leverage.degrees_of_freedom(solution.design.to_user[0])
-        covariance, deciding_rows = (
-            hc2_covariance(linear, leverage, h),
-            _deciding_rows(leverage, h, df),
-        )
+        df = leverage.degrees_of_freedom(solution.design.to_user[0])
+        covariance, deciding_rows = hc2_covariance(linear, leverage), _deciding_rows(leverage, df)
     else:
         plain = _sandwich(linear) if kind == "sandwich" and solution.data.clusters is None else None
         inflation = (
-            None
-            if kind == "sandwich"
-            else 1 / np.maximum(1 - Leverage.of(solution).of_rows(), 1e-8)
+            None if kind == "sandwich" else 1 / np.maximum(1 - Leverage.of(solution).h, 1e-8)
         )
         covariance = (
             _from_influences(linear, solution.terms().psi, inflation) if plain is None else plain
         )
         if (high := _high_leverages(linear)) is not None:
-            too_narrow = _too_narrow(linear, covariance, *high)
-            deciding_rows = _deciding_rows(*high, None)
+            too_narrow = _too_narrow(linear, covariance, high)
+            deciding_rows = _deciding_rows(high, None)
     if not np.isfinite(covariance).all():
         return Uncertainty(np.zeros_like(covariance), np.eye(len(covariance)))
     return Uncertainty(covariance, linear.undetermined, df, too_narrow, deciding_rows)

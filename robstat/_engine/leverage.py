@@ -15,7 +15,7 @@ import numpy as np
 from robstat._engine.gram import invert, root_of
 from robstat._engine.solution import Solution
 from robstat._parallel import raise_if_cancelled, slices
-from robstat._util import Floats, Indices
+from robstat._util import Floats, Indices, cached_property
 
 # What is left of 1 - h is rounding error under this.
 LEAST_SLACK = 1e-10
@@ -51,7 +51,8 @@ class Leverage:
         gram = solution.design.gram(weights)
         return cls(solution, weights, gram, *invert(gram))
 
-    def of_rows(self) -> Floats:
+    @cached_property
+    def h(self) -> Floats:
         """The leverage of each row, or of one of its copies: R's ``hatvalues``."""
         design = self.solution.design
         h = self.weights * design.quadratic_form(self.inverse)
@@ -77,10 +78,10 @@ class Leverage:
         reach /= np.sqrt(np.maximum(np.einsum("ij,ij->i", reach, contrasts), 1e-300))[:, None]
         return reach
 
-    def growth_without(self, rows: Indices, h: Floats, contrasts: Floats) -> Floats:
+    def growth_without(self, rows: Indices, contrasts: Floats) -> Floats:
         """The factor by which deleting each row raises the standard error of each contrast."""
         shares = np.square(self._reach(contrasts) @ self.solution.design.columns[:-1, rows])
-        growth: Floats = 1 + shares * self.weights[rows] / np.maximum(1 - h[rows], LEAST_SLACK)
+        growth: Floats = 1 + shares * self.weights[rows] / np.maximum(1 - self.h[rows], LEAST_SLACK)
         return np.sqrt(growth)
 
     def degrees_of_freedom(self, contrasts: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robstat._engine import linearize, require_scale, weighted_fit
+from robstat._engine import require_scale, weighted_fit
 from robstat._parallel import parallel
 from robstat.inference._f_test import NestedTest, chi_squared_test
 from robstat.regression import RegressionFit, require_smooth, solution_of
@@ -55,7 +55,7 @@ def bias_test(fit: RegressionFit) -> NestedTest:
     with parallel():
         gaps = solution.residuals - weighted_fit(design, np.ones(len(design.freq))).residuals
         gaps = (gaps - design.mean_fit(gaps, design.freq)) / solution.scale
-        excess = terms.t - terms.psi / linearize(solution).mean_dpsi
+        excess = terms.t - terms.psi / (design.freq @ terms.dpsi / data.n)
     variance = float(design.freq @ np.square(excess)) / (data.n - data.p)
     # If the loss is quadratic at every residual, the two fits are one.
     statistic = float(design.freq @ np.square(gaps)) / variance if variance > 1e-20 else 0.0

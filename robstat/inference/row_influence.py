@@ -103,7 +103,7 @@ def influence(fit: RegressionFit) -> Influence:
     design, data, used = solution.design, solution.data, slice(solution.data.n_rows)
     with parallel(), np.errstate(over="ignore", invalid="ignore"):
         leverage = Leverage.of(solution)
-        h, weights = leverage.of_rows()[used], leverage.weights[used]
+        h, weights = leverage.h[used], leverage.weights[used]
         slack = np.where(1 - h > LEAST_SLACK, 1 - h, np.nan)
         studentized = standardized_residuals(fit) / np.sqrt(slack)
         cooks = np.where(weights > 0, weights * studentized**2 * h / (data.p * slack), 0.0)

@@ -48,7 +48,7 @@ class SMDMEstimator(Estimator):
 
         # A residual of high leverage is smaller than its error, by the factor tau.
         kappa, c1, c2 = _constants(loss)
-        h = np.minimum(Leverage.of(mm).of_rows(), 1)
+        h = np.minimum(Leverage.of(mm).h, 1)
         tau = (1 + c2 * h) * np.sqrt(1 - c1 * h)
         scale, settled = _design_adaptive_scale(mm, tau, kappa, stopping.max_iter)
 
