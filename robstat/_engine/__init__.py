@@ -39,7 +39,7 @@ from robstat._engine.fast_bootstrap import (
     resamples_per_pass,
 )
 from robstat._engine.fast_folds import FastFolds
-from robstat._engine.gram import invert, root_of, smallest_pivot
+from robstat._engine.gram import invert, invert_triangle, root_of, smallest_pivot
 from robstat._engine.influence import influence_sums, linearize, score_moments
 from robstat._engine.leverage import LEAST_SLACK, Leverage
 from robstat._engine.linear_programs import QuantileSolver

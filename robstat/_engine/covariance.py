@@ -163,7 +163,7 @@ def _leverage_bounds(linear: Linearization) -> Floats:
         bounds: Floats = np.einsum("j,ji,ji->i", sums, X, X) * solution.terms(rows).weight
         return bounds
 
-    return np.concatenate(solution.design.over_blocks(of_block, 0.3))
+    return solution.design.over_rows(of_block, 0.3)
 
 
 def _high_leverages(linear: Linearization) -> Leverage | None:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from robstat._engine.column_scales import ColumnScales
+from robstat._engine.gram import invert_triangle
 from robstat._engine.large_factor import LargeFactor
 from robstat._engine.level_support import LevelSupport, find_level_support
 from robstat._engine.levels import Levels, typical_for_lost
@@ -89,6 +90,11 @@ class Design:
         """Apply a function to each block of rows. It costs about this ``share`` of a full pass."""
         return run_on_threads(function, self.blocks, share * self.pass_seconds)
 
+    def over_rows(self, function: Callable[[slice], Floats], share: float = 1.0) -> Floats:
+        """The same for a function with a value for each row."""
+        parts = self.over_blocks(function, share)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
     def residuals(self, beta: Floats) -> Floats:
         """The working residuals."""
         out = aligned(len(self.freq), np.float64)
@@ -155,7 +161,7 @@ class Design:
             form: Floats = np.einsum("ji,ji->i", matrix @ X, X)
             return form
 
-        return np.concatenate(self.over_blocks(of_block))
+        return self.over_rows(of_block)
 
     def take(self, rows: Indices, weights: Floats | None = None) -> "Design":
         """Some of the rows, in the same coordinates, and without any levels absorbed."""
@@ -182,7 +188,7 @@ class Design:
 
     def rotated(self, R: Floats, in_place: bool = False) -> "Design":
         """The design X R^-1, whose coefficients are R beta."""
-        change = solve_triangular(R, np.eye(self.p))
+        change = invert_triangle(R)
         basis = change if self.basis is None else self.basis @ change
 
         def rotate(old: Floats) -> Floats:
@@ -201,10 +207,9 @@ class Design:
     @cached_property
     def to_user(self) -> tuple[Floats, Floats]:
         """A matrix and units such that a change in beta changes coef by units * (matrix @ it)."""
-        matrix = np.eye(self.p)
-        units = np.full(self.p, self.unit[-1])
-        with np.errstate(over="ignore"):
-            units[self.data.intercept :] /= self.unit[:-1]
+        matrix, (*x_units, y_unit) = np.eye(self.p), self.unit.tolist()
+        # Python's floats overflow to infinity without a warning.
+        units = np.array([y_unit / unit for unit in [1.0] * self.data.intercept + x_units])
         if self.data.intercept:
             matrix[0, 1:] = -self.center[:-1] / self.unit[:-1]
         return (matrix if self.basis is None else matrix @ self.basis), units

@@ -120,7 +120,7 @@ class FastFolds:
             deleted: Floats = r - np.einsum("ji,ji->i", X, change)
             return deleted
 
-        residuals = np.concatenate(design.over_blocks(of_block, 4))[: design.data.n_rows]
+        residuals = design.over_rows(of_block, 4)[: design.data.n_rows]
         alone = np.flatnonzero(slack < 1e-6)  # Such a row decides a coefficient by itself.
         n_singular = 0
         if len(alone):

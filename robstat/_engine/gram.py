@@ -1,6 +1,7 @@
 """Gram matrices, which may be singular."""
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from robstat._kernels import GramBuffer, fitting
 from robstat._util import Floats
@@ -33,3 +34,11 @@ def root_of(matrix: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrix / sizes / sizes[:, None])
     root: Floats = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
     return root
+
+
+def invert_triangle(triangle: Floats, lower: bool = False) -> Floats:
+    """The inverse of a triangular matrix, whose other half must hold zeros."""
+    inverse, status = dtrtri(triangle, lower=lower)
+    if status:
+        raise np.linalg.LinAlgError("singular matrix")
+    return np.asarray(inverse)

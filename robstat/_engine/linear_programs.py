@@ -1,6 +1,7 @@
 """Fits that are linear programs. Each is solved on the few rows that can matter, then checked."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,15 @@ def _approach_on_near_rows(
     return program.approach(guess)
 
 
+def _draws(count: int) -> Floats:
+    return np.random.default_rng(0).random(count) - 0.5
+
+
+@cache  # Setting up a generator is a visible part of a small fit.
+def _few_draws() -> Floats:
+    return _draws(_FEW_ROWS)
+
+
 class QuantileSolver:
     """Exact regression quantiles of one design.
 
@@ -95,8 +105,8 @@ class QuantileSolver:
     """
 
     def __init__(self, design: Design) -> None:
-        self.design, self._rng = design, np.random.default_rng(0)
-        draws = self._rng.random(len(design.freq)) - 0.5
+        self.design, length = design, len(design.freq)
+        draws = _few_draws()[:length] if length <= _FEW_ROWS else _draws(length)
         self._shifts = _PERTURBATION * (1 + np.abs(design.response)) * draws
         # At this size, the fit of a sample leaves about as many rows in doubt as the sample holds.
         self._size = int(2 * (design.data.n_rows**2 * design.p) ** (1 / 3))
@@ -114,7 +124,7 @@ class QuantileSolver:
             return program.approach(guess)
         # Drawing by leverage too keeps the rows that a coefficient cannot do without.
         chances = np.minimum(self._size / 2 * freq * (self._leverages / data.p + 1 / data.n), 1)
-        drawn = np.flatnonzero(self._rng.random(len(freq)) < chances)
+        drawn = np.flatnonzero(np.random.default_rng(1).random(len(freq)) < chances)
         if (rough := program.take(drawn, freq[drawn] / chances[drawn]).approach(guess)) is not None:
             guess = rough.beta
         errors = np.sqrt(self._leverages[: data.n_rows])

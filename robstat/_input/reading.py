@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ _MEANING = {
 _LABELS = "clusters", "absorb"
 
 
+@cache
 def formulas() -> Any:
     """The formula package, once its libraries are known to be there."""
     require("pandas", "formula", "A formula")

@@ -8,3 +8,9 @@ def neighbour_radii(x: NDArray[np.float64], count: int, out: NDArray[np.float64]
 def count_skews(
     upper: NDArray[np.float64], lower: NDArray[np.float64], skew: float
 ) -> tuple[int, float, float]: ...
+def describe_columns(
+    ordered: NDArray[np.float64],
+    rounding: float,
+    distances: NDArray[np.float64],
+    out: NDArray[np.float64],
+) -> None: ...

@@ -20,7 +20,7 @@ def take_steps(
     stretch: float,
     tolerance: float,
     coef: _Singles,
-    scales: _Singles,
+    ratios: _Singles,
     values: _Singles | None,
     workspace: _Singles,
 ) -> None: ...
@@ -30,3 +30,4 @@ def fit_subsets(
 def span_subsets(
     columns: _Singles, rows: NDArray[np.intp], seed: int, coef: _Singles, workspace: _Singles
 ) -> None: ...
+def find_lowest(values: _Singles, out: NDArray[np.intp]) -> None: ...

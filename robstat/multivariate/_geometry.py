@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from robstat._engine import Design, build_design, smallest_pivot
+from robstat._engine import Design, build_design, invert_triangle, smallest_pivot
 from robstat._input import Dataset, Dropped
 from robstat._kernels import fitting, padded
 from robstat._util import LIMIT, Flags, Floats, cached_property
@@ -32,8 +32,7 @@ class Ellipsoid:
         """The standardised centre, and then a lower triangular root of the standardised scatter."""
         basis, matrix = self.design.basis, np.eye(self.design.p)
         matrix[1:] = self.whitening if basis is None else self.whitening @ basis.T
-        inverse: Floats = solve_triangular(matrix, np.eye(len(matrix)), lower=True)[1:]
-        return inverse
+        return invert_triangle(matrix, lower=True)[1:]
 
     @property
     def center(self) -> Floats:
@@ -138,10 +137,10 @@ def _ellipsoid(design: Design, weights: Floats, gram: Floats, ddof: int) -> Elli
     if design.clipped and (weights * (np.abs(design.columns) >= LIMIT / 1e20)).any():
         design.require_unclipped("a covariance that counts it", "use a robust scatter")
     if smallest_pivot(gram) > _CHOLESKY_PIVOT:
-        R = np.linalg.cholesky(gram).T
+        R = np.asarray(np.linalg.cholesky(gram), np.float64).T
     else:
         R = design.triangle(lambda rows: np.sqrt(weights[rows])) * np.sqrt(design.data.n)
-    inverse = solve_triangular(R, np.eye(design.p), trans="T")
+    inverse = invert_triangle(R).T
     return Ellipsoid(design, inverse[1:] * np.sqrt(design.freq @ weights - ddof))
 
 

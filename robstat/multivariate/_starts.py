@@ -15,23 +15,23 @@ _ROWS = 300
 _FAR = 1e6  # In MADs. A start needs no more than to know that a value is far.
 
 
-def _correlation(columns: Floats) -> Floats:
-    centred = columns - columns.mean(axis=1, keepdims=True)
-    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-100)
-    return np.asarray(centred @ centred.T)
-
-
 def _first_guesses(columns: Floats, freq: Floats, n: int) -> Floats:
     """Six matrices whose eigenvectors may be near those of the scatter."""
     Z = columns[:, :n]
-    ranks, norms = Z.argsort().argsort(), np.linalg.norm(Z, axis=0)
-    normal_scores = scipy.special.ndtri((np.arange(n) + 2 / 3) / (n + 1 / 3))[ranks]
-    signs, central = Z / np.maximum(norms, 1e-100), Z[:, norms.argsort()[: (n + 1) // 2]]
-    central -= central.mean(axis=1, keepdims=True)
-    correlations = map(_correlation, (np.tanh(Z), ranks, normal_scores))
+    order, norms = Z.argsort(), np.sqrt(np.einsum("ji,ji->i", Z, Z))
+    bounded, ranks, normal_scores, signs, central = transformed = np.zeros((5, *Z.shape))
+    bounded[:] = np.tanh(Z)
+    bounded -= bounded.mean(axis=1, keepdims=True)
+    bounded /= np.maximum(np.linalg.norm(bounded, axis=1, keepdims=True), 1e-100)
+    # Scores of ranks have one variance in every column, so their covariance will do.
+    places, shares = (np.arange(len(Z))[:, None], order), (np.arange(n) + 2 / 3) / (n + 1 / 3)
+    ranks[places], normal_scores[places] = shares - 0.5, scipy.special.ndtri(shares)
+    signs[:] = Z / np.maximum(norms, 1e-100)
+    nearest = Z[:, norms.argsort()[: (n + 1) // 2]]
+    central[:, : nearest.shape[1]] = nearest - nearest.mean(axis=1, keepdims=True)
     spreads = np.maximum(tau_scales(columns, freq), 1e-3)
     pairwise = pairwise_covariances(columns / spreads[:, None], freq)
-    return np.array([*correlations, signs @ signs.T, central @ central.T, pairwise])
+    return np.array([*(transformed @ transformed.swapaxes(1, 2)), pairwise])
 
 
 def deterministic_ellipsoids(design: Design) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from robstat._engine.objectives import is_trimmed
 from robstat._engine.search.single_precision import Floats32, SingleRows
 from robstat._kernels import aligned, screening
 from robstat._parallel import OPERATIONS_PER_SECOND, raise_if_cancelled, run_tasks, slices
@@ -13,6 +14,9 @@ BATCH = 16  # The lanes of the widest vector.
 
 # The vector operations in a task: few enough for Ctrl-C, and for threads to finish together.
 _TASK_WORK = 1e7
+
+# About how many times their geometric mean the scale of normal residuals is.
+_M_SCALE_RATIO, _TRIMMED_RATIO = 1.7, 1.1
 
 
 # Some rows, and starts on them: candidates, or the seeds of exact fits through random subsets.
@@ -41,7 +45,8 @@ def best_of(rankings: list[Ranking], size: int) -> Ranking:
     candidates, values = (
         rankings[0] if len(rankings) == 1 else map(np.concatenate, zip(*rankings, strict=True))
     )
-    best = values.argsort(kind="stable")[:size]
+    best = np.empty(min(size, len(values)), np.intp)
+    screening.find_lowest(values, best)
     return Ranking(candidates.take(best, axis=0), values[best])
 
 
@@ -61,19 +66,19 @@ def _improve(steps: Steps, group: Group) -> Ranking:
         draw(rows.columns, rows.pool, starts.start % 2**64, candidates, workspace)
     else:
         candidates = starts.copy()
-    scales, values = np.empty(len(starts), np.float32), np.empty(len(starts), np.float32)
-    scales.fill(2)
+    ratios, values = np.empty((2, len(starts)), np.float32)
+    ratios.fill(_TRIMMED_RATIO if is_trimmed(rows.objective) else _M_SCALE_RATIO)
     take = partial(screening.take_steps, rows.objective, rows.columns, rows.freq, rows.is_scatter)
     one_by_one = steps.number - 1 if batch_work(rows, steps.number) > _TASK_WORK else 0
     for _ in range(one_by_one):
-        take(1, steps.stretch, steps.tolerance, candidates, scales, None, workspace)
+        take(1, steps.stretch, steps.tolerance, candidates, ratios, None, workspace)
         raise_if_cancelled()
     take(
         steps.number - one_by_one,
         steps.stretch,
         steps.tolerance,
         candidates,
-        scales,
+        ratios,
         values,
         workspace,
     )

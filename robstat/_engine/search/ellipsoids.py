@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from robstat._engine.descent import Minimum, Stopping, reconditioned, weights_at
+from robstat._engine.descent import MAX_ITER, Minimum, Stopping, reconditioned, weights_at
 from robstat._engine.design import DOUBLE_PIVOT, Design
 from robstat._engine.gram import smallest_pivot
 from robstat._engine.objectives import is_trimmed, trimmed_objective
@@ -31,12 +31,26 @@ _CALL_SECONDS = 0.1
 # Candidates whose entries are closer than this count as copies. The columns are of size 1.
 _COPIES = 1e-3
 
+# Over this many rows, the first steps look only at those whose distance is near that of the
+# subset's edge: within each of these shares of it in turn.
+_MANY_ROWS, _WIDTHS = 20_000, (0.04, 0.015)
+
+
+def _ellipsoid_from(sums: GramBuffer) -> Floats:
+    ellipsoid = np.empty(sums.p * (sums.p - 1))
+    fitting.ellipsoid_of(sums.p, sums.values, ellipsoid)
+    return ellipsoid
+
 
 def ellipsoid_of(design: Design, weights: Floats) -> Floats:
     """The one with the weighted mean for its centre, and the shape of the weighted covariance."""
-    ellipsoid = np.empty(design.p * (design.p - 1))
-    fitting.ellipsoid_of(design.p, design.equations(weights, None).values, ellipsoid)
-    return ellipsoid
+    return _ellipsoid_from(design.equations(weights, None))
+
+
+def _distances(design: Design, ellipsoid: Floats) -> Floats:
+    distances = aligned(len(design.freq), np.float64)
+    fitting.distances(design.columns, ellipsoid, distances)
+    return distances
 
 
 def reweight(
@@ -78,10 +92,33 @@ def reweight(
         return minimum._replace(singular=True)
     # New coordinates change the size of a shape whose determinant is 1.
     ellipsoid = ellipsoid_of(better[0], weights)
-    fitting.distances(better[0].columns, ellipsoid, distances := distances.copy())
-    scale *= float(weights @ distances / (weights @ minimum.residuals))
+    scale *= float(weights @ _distances(better[0], ellipsoid) / (weights @ minimum.residuals))
     again = reweight(better[0], objective, ellipsoid, scale, stopping, recondition=False)
     return again._replace(n_iter=n_iter + again.n_iter, singular=True)
+
+
+def _concentrated_near_edge(
+    design: Design, objective: ObjectiveSpec, ellipsoid: Floats, scale: float, width: float
+) -> tuple[Floats, float]:
+    """Concentration steps in which only the rows near the edge of the subset enter or leave.
+
+    From a sample's minimum few others would, and these steps too never raise the determinant.
+    """
+    distances = _distances(design, ellipsoid)
+    scale = fitting.largest_kept(distances, design.freq, objective.max_outliers, scale)
+    inside, outside = distances < scale * (1 - width), distances > scale * (1 + width)
+    settled = design.equations(inside.astype(float), None)
+    near = design.take(np.flatnonzero(~(inside | outside)[: design.data.n_rows]))
+    max_outliers, kept = objective.max_outliers - float(design.freq @ outside), None
+    for _ in range(MAX_ITER):
+        raise_if_cancelled()
+        distances = _distances(near, ellipsoid)
+        scale = fitting.largest_kept(distances, near.freq, max_outliers, scale)
+        last, kept = kept, distances <= scale
+        if last is not None and np.array_equal(kept, last):
+            break
+        ellipsoid = _ellipsoid_from(settled + near.equations(kept.astype(float), None))
+    return ellipsoid, scale
 
 
 def _ranked(screening: Screening, candidates: Floats) -> tuple[Floats, Floats]:
@@ -121,7 +158,11 @@ def _search(
     )
     minima = run_on_threads(from_start, best, 20 * len(best) * sample.pass_seconds)
     lowest = min(minima, key=lambda minimum: minimum.value)
-    return reweight(design, objective, lowest.beta, lowest.scale, stopping)
+    ellipsoid, scale = lowest.beta, lowest.scale
+    if is_trimmed(objective) and design.data.n_rows > _MANY_ROWS:
+        for width in _WIDTHS:
+            ellipsoid, scale = _concentrated_near_edge(design, objective, ellipsoid, scale, width)
+    return reweight(design, objective, ellipsoid, scale, stopping)
 
 
 def find_ellipsoid(

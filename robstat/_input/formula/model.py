@@ -234,7 +234,7 @@ def one_column(term: ParsedTerm, factors: Mapping[Syntax, Values], role: str) ->
         if not isinstance(values, Numbers) or len(values.names) != 1:
             raise ValueError(f"The {role} {term.name!r} must be one column of numbers.")
         columns.append(values.matrix[:, 0])
-    return np.asarray(prod(columns) * term.multiplier)
+    return np.asarray(prod(columns, start=term.multiplier))
 
 
 def _response(

@@ -30,11 +30,7 @@ class Table:
         self.argument, self.index = argument, None
         self.indexed: Any = None  # The pandas frame, if there is one.
         is_frame = isinstance(data, pd.DataFrame)
-        pairs = (
-            [(str(label), label) for label in data.columns.tolist()]
-            if is_frame
-            else _pairs(data, argument)
-        )
+        pairs = _positions(data) if is_frame else _pairs(data, argument)
         self.names: Names = tuple([name for name, _ in pairs])
         self._sources = dict(pairs)
         if not is_frame:
@@ -42,7 +38,7 @@ class Table:
             columns = {name: column for name, column in pairs if name in chosen} or self._sources
             if any(isinstance(column, pd.Series | Mapping) for column in columns.values()):
                 data, is_frame = _aligned(columns, argument), True
-                self._sources = {name: name for name in self.names}
+                self._sources |= _positions(data)
             else:
                 lengths = [_length(column) for column in columns.values()]
                 self.n_rows = max(
@@ -77,10 +73,21 @@ class Table:
     def _read(self, name: str) -> Column:
         source = self._sources[name]
         if self.index is not None:
-            return as_column(self.indexed[source])
+            return as_column(_values_at(self.indexed, source))
         column = as_column([source] * self.n_rows if _length(source) is None else source)
         containers.check_paired({self.argument: self.n_rows, f"column {name!r}": len(column)}, {})
         return column
+
+
+def _positions(frame: pd.DataFrame) -> list[tuple[str, Any]]:
+    return [(str(label), j) for j, label in enumerate(frame.columns.tolist())]
+
+
+def _values_at(frame: pd.DataFrame, position: int) -> Data:
+    """A series for each column would be a tenth of a small fit. pandas may drop this shortcut."""
+    shortcut = getattr(frame, "_get_column_array", None)
+    values = shortcut and shortcut(position)
+    return frame.iloc[:, position] if values is None else values
 
 
 def _length(column: Data) -> int | None:
@@ -113,6 +120,8 @@ def _pairs(data: Data, argument: str) -> list[tuple[str, Data]]:
 
 def as_column(data: Data) -> Column:
     """A copy of one column. Integers keep every digit, even beside a missing value."""
+    if type(data) is np.ndarray:
+        return _from_numpy(data)
     if isinstance(data, pd.Series):
         data = data.values if isinstance(data.dtype, np.dtype) else data.array
     elif is_instance(data, "polars", "Series"):
@@ -125,10 +134,10 @@ def as_column(data: Data) -> Column:
     if isinstance(data.dtype, pd.ArrowDtype) and data.dtype.kind not in "iuf":
         data = pd.array(data, copy=False).__arrow_array__().to_pandas(date_as_object=False)
     dtype = data.dtype
-    if dtype.kind == "f":
-        return np.array(data if isinstance(dtype, np.dtype) else _with_nan(data), np.float64)
     if isinstance(dtype, np.dtype):
         return _from_numpy(np.asarray(data))
+    if dtype.kind == "f":
+        return np.array(_with_nan(data))
     if dtype.kind in "iub" and not pd.isna(data).any():
         return _from_numpy(data.to_numpy(getattr(dtype, "numpy_dtype", None)))
     if dtype.kind == "b":
@@ -153,6 +162,8 @@ def _from_polars(series: Data) -> Data:
 
 def _from_numpy(values: np.ndarray[Any, Any]) -> Column:
     kind = values.dtype.kind
+    if kind == "f":
+        return values.astype(np.float64)
     if kind in "iu":
         return values.astype(np.uint64 if (kind, values.itemsize) == ("u", 8) else np.int64)
     if kind in "mM":
@@ -204,7 +215,8 @@ def factorize(column: Column) -> tuple[Indices, list[Any]]:
         order = sorted(range(len(levels)), key=levels.__getitem__)
     except TypeError:  # Numbers beside text keep the order in which they appear.
         return codes, levels
-    return np.append(np.argsort(order), -1).astype(np.intp)[codes], [levels[k] for k in order]
+    ranks = sorted(range(len(order)), key=order.__getitem__)
+    return np.array([*ranks, -1], np.intp)[codes], [levels[k] for k in order]
 
 
 def conform(column: Column, training: Column, label: str) -> Column:

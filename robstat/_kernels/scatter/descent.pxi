@@ -42,7 +42,7 @@ def reweight_ellipsoid(
             if ended or steps == most_steps:
                 break
             clear(&equations)
-            add_step_equations(&objective, &current, &data, d, 0, equations.gram, equations.moment)
+            add_step_equations(&objective, &current, &data, d, 0, equations.gram, NULL)
             to_ellipsoid(equations.gram, equations.inverse, data.p, PIVOT_TOLERANCE, &ellipsoid[0])
             last = value
             steps += 1

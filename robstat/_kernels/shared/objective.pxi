@@ -96,7 +96,10 @@ cdef void add_step_equations(
     const Objective* objective, const ObjectiveValue* current, const RowBlock* data, const vec* r,
     real newton, each* gram, each* moment,
 ) noexcept nogil:
-    """Add these rows to the equations gram @ step = moment, one cached block at a time."""
+    """Add these rows to the equations gram @ step = moment, one cached block at a time.
+
+    `moment` may be NULL, if it is not wanted.
+    """
     cdef vec curvature[BLOCK]
     cdef vec weighted_r[BLOCK]
     cdef vec share = current.mix if objective.kind == TAU_SCALE else splat(1)
@@ -121,6 +124,7 @@ cdef void add_step_equations(
                     objective.efficient, &block, r + start, current.scale, splat(1) - share,
                     splat(newton), curvature, weighted_r,
                 )
-        add_moment(&block, weighted_r, moment)
+        if moment != NULL:
+            add_moment(&block, weighted_r, moment)
         add_gram(&block, curvature, gram)
         start += BLOCK

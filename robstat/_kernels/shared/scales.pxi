@@ -86,8 +86,9 @@ cdef Rank select_roughly(
     cdef vec zero = splat(0), largest = splat(LARGEST), reach = splat(REACH * REACH)
     cdef vec low = zero, high = largest, under_low = zero, up_to_high = total_frequency(data)
     cdef vec wanted = up_to_high - splat(max_outliers), pivot = guess
-    cdef vec enough = wanted - splat(8 * EPSILON) * up_to_high  # Fractional weights round.
-    cdef vec close = splat(slack) * up_to_high, size, count, below, above, open_ended, miss
+    cdef vec rounding = splat(8 * EPSILON) * up_to_high  # Of a sum of fractional weights.
+    cdef vec enough = wanted - rounding, close = vmax(splat(slack) * up_to_high, rounding)
+    cdef vec size, counted, count, below, above, open_ended, miss
     cdef Py_ssize_t i, passes = 0
     cdef Rank rank
     # Each pass moves an end of [low, high] onto a data value, so the loop ends, and exactly.
@@ -98,8 +99,9 @@ cdef Rank select_roughly(
         above = largest
         for i in range(data.cells):
             size = size_of(r[i])
-            count += if_less(pivot, size, zero, cell(data.freq, i))
-            below = vmax(if_less(pivot, size, zero, size), below)
+            counted = if_less(pivot, size, zero, cell(data.freq, i))
+            count += counted
+            below = vmax(if_less(zero, counted, size, zero), below)
             above = vmin(if_less(pivot, size, size, largest), above)
         count, below = pooled(count), greatest(below)
         miss = magnitude(count - wanted)
@@ -109,12 +111,12 @@ cdef Rank select_roughly(
         up_to_high = if_less(miss, close, count, if_less(count, enough, up_to_high, count))
 
         passes += 1
-        if passes % 4 == 0:  # Interpolation can crawl; a bisection now and then bounds that.
+        if passes % 6 == 0:  # Interpolation can crawl; a bisection now and then bounds that.
             pivot = vsqrt(vmax(low, high / reach)) * vsqrt(high)
             open_ended = low * splat(2)
         else:
             pivot = low + (high - low) * (wanted - under_low) / (up_to_high - under_low)
-            open_ended = low * vmin(splat(1.01) * wanted / under_low, reach)
+            open_ended = low * vmin(wanted / under_low, reach)
         pivot = if_less(high, largest, pivot, open_ended)
     rank.value = high
     miss = magnitude(up_to_high - wanted)

@@ -127,6 +127,11 @@ HELPER vec greatest(vec a) { return a; }
 HELPER void fetch(const real *column, Py_ssize_t i) {} /* A sample fits in the cache. */
 HELPER each inverse_above(each a, each bound) { return if_less(bound, a, 1 / a, splat(0)); }
 
+/* Good to 0.03, for a > 0. Read as an integer, a float is its exponent followed by a fraction. */
+HELPER vec rough_log(vec a) {
+    return __builtin_convertvector((mask)a, vec) * splat(0.693147 / (1 << 23)) - splat(88);
+}
+
 #else
 
 typedef double each;
