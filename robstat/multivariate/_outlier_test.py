@@ -3,6 +3,10 @@
 A generous cut-off on the first stage's distances keeps nearly every regular row. The distances from
 the mean and covariance of those rows then have known distributions: Beta for a row that was kept,
 and F for another.
+
+With few rows for each column, that cut-off still leaves out too many: 9% at 50 x 10 for the MCD.
+They then look far, for having been chosen so. There, those that the test does not flag are taken
+back, and the test is made again.
 """
 
 import math
@@ -11,12 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from robstat._engine import Design
+from robstat._kernels import padded
 from robstat._util import Flags, Floats
 from robstat.multivariate._geometry import Flat, Geometry, moments
 from robstat.multivariate._normal import chi2_quantile, consistency
 from robstat.multivariate._scatter import Scatter
 
 KEPT_SHARE = 0.975
+
+_FEW_ROWS_PER_COLUMN = 10
 
 
 def mcd_freedom(n: float, p: int, h: float) -> float:
@@ -57,14 +65,27 @@ class OutlierTest:
     @classmethod
     def of(cls, scatter: Scatter) -> "OutlierTest":
         """From a fit's first stage."""
-        design, geometry, n = scatter.design, scatter.first_stage, scatter.data.n_rows
-        if not isinstance(geometry, Flat):
-            kept = geometry.distances <= math.sqrt(first_cutoff(geometry.rank, scatter.freedom))
-            geometry = moments(design, kept.astype(float)).times(
-                consistency(geometry.rank, KEPT_SHARE)
-            )
-        kept = geometry.on_plane if isinstance(geometry, Flat) else kept[:n]
-        return cls(geometry, kept, float(design.freq[:n] @ kept))
+        design, first = scatter.design, scatter.first_stage
+        if isinstance(first, Flat):
+            return cls._on_plane(design, first)
+        cutoff = first_cutoff(first.rank, scatter.freedom)
+        test = cls._keeping(design, first.distances[: design.data.n_rows] <= math.sqrt(cutoff))
+        if design.data.n >= _FEW_ROWS_PER_COLUMN * first.rank or isinstance(test.geometry, Flat):
+            return test
+        distances = test.geometry.distances[: design.data.n_rows]
+        return cls._keeping(design, test.kept | (distances <= math.sqrt(test.cutoff_for_new_rows)))
+
+    @classmethod
+    def _on_plane(cls, design: Design, flat: Flat) -> "OutlierTest":
+        return cls(flat, flat.on_plane, float(design.freq[: len(flat.on_plane)] @ flat.on_plane))
+
+    @classmethod
+    def _keeping(cls, design: Design, kept: Flags) -> "OutlierTest":
+        geometry = moments(design, padded(kept))
+        if isinstance(geometry, Flat):
+            return cls._on_plane(design, geometry)
+        count = float(design.freq[: len(kept)] @ kept)
+        return cls(geometry.times(consistency(geometry.rank, KEPT_SHARE)), kept, count)
 
     @property
     def cutoff_for_new_rows(self) -> float:

@@ -17,6 +17,7 @@ from scipy import stats
 
 import robstat as rs
 from recorded import MODELS
+from robstat.multivariate._outlier_test import first_cutoff, mcd_freedom
 from workloads import shifted_cloud
 
 CASES = MODELS["cases"]
@@ -174,22 +175,39 @@ def test_a_large_cluster_among_many_columns(estimator):
     assert not fit.robustness_weights[:300].any()
 
 
+def cerioli_pvalues(X, kept):
+    w, p = kept.sum(), X.shape[1]
+    factor = 0.975 / stats.chi2.cdf(stats.chi2.ppf(0.975, p), p + 2)
+    squares = mahalanobis(X, X[kept].mean(axis=0), factor * np.cov(X[kept].T)) ** 2
+    inside = stats.beta.sf(squares * w / (w - 1) ** 2, p / 2, (w - p - 1) / 2)
+    outside = stats.f.sf(squares * w * (w - p) / ((w * w - 1) * p), p, w - p)
+    return np.where(kept, inside, outside)
+
+
 def test_pvalues_follow_cerioli():
     X = shifted_cloud(50, 5)
     fit = rs.scatter_mcd(X)
     kept = fit.initial.distances**2 <= 32.722  # The published bound for this size.
-    w, factor = kept.sum(), 0.975 / stats.chi2.cdf(stats.chi2.ppf(0.975, 5), 7)
-    squares = mahalanobis(X, X[kept].mean(axis=0), factor * np.cov(X[kept].T)) ** 2
-    inside = stats.beta.sf(squares * w / (w - 1) ** 2, 5 / 2, (w - 6) / 2)
-    outside = stats.f.sf(squares * w * (w - 5) / ((w * w - 1) * 5), 5, w - 5)
-    assert_allclose(fit.pvalues, np.where(kept, inside, outside))
+    assert_allclose(fit.pvalues, cerioli_pvalues(X, kept))
     assert_array_equal(fit.outliers, np.flatnonzero(fit.pvalues < 0.025))
     assert fit.global_pvalue == pytest.approx(1 - (1 - fit.pvalues.min()) ** 50, rel=1e-4)
 
 
+def test_with_few_rows_the_unflagged_are_taken_back():
+    taken_back = 0
+    for X in np.random.default_rng(0).standard_normal((10, 50, 10)):
+        fit = rs.scatter_mcd(X)
+        kept = fit.initial.distances**2 <= first_cutoff(10, mcd_freedom(50, 10, 30))
+        unflagged = cerioli_pvalues(X, kept) > 0.025
+        assert_allclose(fit.pvalues, cerioli_pvalues(X, kept | unflagged))
+        taken_back += np.count_nonzero(unflagged & ~kept)
+    assert taken_back > 0
+
+
+@pytest.mark.parametrize("p", [5, 10])
 @pytest.mark.parametrize("estimator", ALL)
-def test_few_clean_rows_are_flagged(estimator):
-    samples = np.random.default_rng(0).standard_normal((100, 50, 5))
+def test_few_clean_rows_are_flagged(estimator, p):
+    samples = np.random.default_rng(0).standard_normal((100, 50, p))
     assert 0.01 < np.mean([estimator(X).pvalues < 0.025 for X in samples]) < 0.045
 
 
