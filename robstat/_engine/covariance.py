@@ -9,6 +9,7 @@ from robstat._engine.gram import root_of, smallest_pivot
 from robstat._engine.influence import Linearization, linearize
 from robstat._engine.leverage import LEAST_SLACK, Leverage, rows_by_cluster
 from robstat._engine.solution import Solution, Uncertainty
+from robstat._input import is_finite
 from robstat._kernels import padded
 from robstat._util import Data, Flags, Floats, Indices, check_choice
 
@@ -239,6 +240,6 @@ def uncertainty_of(solution: Solution, kind: str) -> Uncertainty:
         if (high := _high_leverages(linear)) is not None:
             too_narrow = _too_narrow(linear, covariance, high)
             deciding_rows = _deciding_rows(high, None)
-    if not np.isfinite(covariance).all():
+    if not is_finite(covariance):
         return Uncertainty(np.zeros_like(covariance), np.eye(len(covariance)))
     return Uncertainty(covariance, linear.undetermined, df, too_narrow, deciding_rows)

@@ -27,6 +27,7 @@ DOUBLE_PIVOT = 1e-7
 
 _BLOCK_WORK = 1e7
 _MAX_BLOCKS = 64
+_NARROW = 128  # With more columns, BLAS makes better use of the cache than a kernel's plain loop.
 
 
 @lru_cache(maxsize=256)
@@ -155,13 +156,17 @@ class Design:
 
     def quadratic_form(self, matrix: Floats) -> Floats:
         """The value of x' matrix x for each working row x."""
+        square, out = np.ascontiguousarray(matrix), aligned(len(self.freq), np.float64)
 
-        def of_block(rows: slice) -> Floats:
-            X = self.columns[:-1, rows]
-            form: Floats = np.einsum("ji,ji->i", matrix @ X, X)
-            return form
+        def write(rows: slice) -> None:
+            if self.p <= _NARROW:
+                fitting.quadratic_form(self.columns, square, rows.start, rows.stop, out)
+            else:
+                X = self.columns[:-1, rows]
+                np.einsum("ji,ji->i", square @ X, X, out=out[rows])
 
-        return self.over_rows(of_block)
+        self.over_blocks(write)
+        return out
 
     def take(self, rows: Indices, weights: Floats | None = None) -> "Design":
         """Some of the rows, in the same coordinates, and without any levels absorbed."""
@@ -269,8 +274,8 @@ class Design:
         # It varies only with the precision weights.
         constant = self.columns[0] if self.levels is None else self.levels.constant
         weighted = weights * constant
-        mass = weighted @ constant
-        return constant * (weighted @ values / mass) if mass > 0 else 0.0
+        mass = weighted.dot(constant)
+        return constant * (weighted.dot(values) / mass) if mass > 0 else 0.0
 
     def require_unclipped(
         self, method: str, cure: str = "use fit_mm, which treats it as an outlier"

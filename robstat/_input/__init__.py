@@ -12,6 +12,7 @@ from robstat._input.containers import (
     find_missing,
     finite_rows,
     index_of,
+    is_finite,
     is_frame,
     is_missing,
     is_pandas,

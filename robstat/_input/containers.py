@@ -12,6 +12,7 @@ import numpy as np
 
 from robstat._input.faults import Faults
 from robstat._input.hints import separator_hint
+from robstat._kernels import portable
 from robstat._util import Data, Flags, Floats, Indices, is_instance, listing
 
 Names = tuple[str, ...]
@@ -286,6 +287,13 @@ def row_name(position: int, index: Any = None) -> str:
     return f"row {position} (labelled {listing([label])})"
 
 
+def is_finite(values: Floats) -> bool:
+    """Whether there is no NaN and no infinity."""
+    if values.dtype == np.float64 and values.flags.carray:
+        return portable.all_finite(values.ravel())
+    return bool(np.isfinite(values).all())
+
+
 def find_missing(
     values: Floats,
     label: str,
@@ -300,7 +308,7 @@ def find_missing(
     Only the rows that ``used`` marks can be at fault. If ``faults`` defers their errors, they are
     returned too.
     """
-    if np.isfinite(values).all():
+    if is_finite(values):
         return None
     table = values.reshape(len(values), -1)
     infinite, missing = np.isinf(table), np.isnan(table)

@@ -16,7 +16,7 @@ from robstat._engine import Design, Stopping
 from robstat._kernels import padded
 from robstat._parallel import raise_if_cancelled
 from robstat._util import Floats, cached_property
-from robstat.glm._families import WITHOUT_CLIPPING, Family, Means, Residuals, Values
+from robstat.glm._families import WITHOUT_CLIPPING, Family, Means, Residuals, Values, clipped
 
 # No step moves the linear predictor of a row with weight by more than this.
 _LONGEST_MOVE = 5.0
@@ -39,7 +39,7 @@ class RowTerms:
     @cached_property
     def psi(self) -> Floats:
         """Huber's, at the Pearson residual."""
-        return np.clip(self.at.r, -self.c, self.c)
+        return clipped(self.at.r, self.c)
 
     @cached_property
     def gain(self) -> Floats:

@@ -81,6 +81,27 @@ def _means_of_counts(mu: Floats, s: Floats, c: float, cdf: Any, shifted_cdf: Any
     return _means(ends[0], ends[1], before[1] - before[0], c)
 
 
+def _means_of_one_trial(success: Floats, failure: Floats, c: float) -> Means:
+    """Sums over the two outcomes, whose residuals are ``high`` and ``-low``."""
+    s = np.sqrt(success * failure)
+    high, low = failure / s, success / s
+    psi_high, psi_low = np.minimum(high, c), np.minimum(low, c)
+    up, down = success * psi_high, failure * psi_low
+    high_inside, low_inside = success * (high <= c), failure * (low <= c)
+    return Means(
+        psi=up - down,
+        psi_r=s * (psi_high + psi_low),
+        psi_squared=up * psi_high + down * psi_low,
+        dpsi=high_inside + low_inside,
+        dpsi_r=high_inside * high - low_inside * low,
+    )
+
+
+def clipped(values: Floats, bound: float) -> Floats:
+    """Like `np.clip`, which on a thousand rows spends most of its time on checks."""
+    return np.maximum(np.minimum(values, bound), -bound)
+
+
 def _xlog_ratio(x: Values, y: Values) -> Floats:
     return np.asarray(scipy.special.rel_entr(x, y), dtype=np.float64)
 
@@ -139,9 +160,9 @@ class Binomial(Family):
     def _chances(self, eta: Floats) -> tuple[Floats, Floats]:
         """Of a success and of a failure, each with all its digits."""
         if self.link == "probit":
-            eta = np.clip(eta, -34, 34)
+            eta = clipped(eta, 34)
             return scipy.special.ndtr(eta), scipy.special.ndtr(-eta)
-        odds = np.exp(np.clip(eta, -_MOST_LOG, _MOST_LOG))
+        odds = np.exp(clipped(eta, _MOST_LOG))
         failure = 1 / (1 + odds)
         return odds * failure, failure
 
@@ -156,34 +177,22 @@ class Binomial(Family):
         r, rate = (y * failure - (size - y) * success) / s, (failure - success) / 2
         if self.link == "logit":
             return Residuals(r, s, rate, rate)
-        eta = np.clip(eta, -34, 34)
+        eta = clipped(eta, 34)
         ratio = np.exp(-eta * eta / 2) / np.sqrt(2 * np.pi) / (success * failure)
         return Residuals(r, s * ratio, rate * ratio, -eta - rate * ratio)
 
     def means(self, eta: Floats, size: Values, c: float) -> Means:
         """They are found for the rarer outcome, whose chance has the more digits."""
+        if np.isscalar(size) and size == 1:
+            return _means_of_one_trial(*self._chances(eta), c)
         rare, common = self._chances(-np.abs(eta))
-        if np.all(size == 1):
-            high = np.sqrt(common / rare)  # The residual of the other outcome is -1 / high.
-            low = 1 / high
-            psi_high, psi_low = np.minimum(high, c), np.minimum(low, c)
-            up, down = rare * psi_high, common * psi_low
-            high_inside, low_inside = rare * (high <= c), common * (low <= c)
-            found = Means(
-                up - down,
-                up * high + down * low,
-                up * psi_high + down * psi_low,
-                high_inside + low_inside,
-                high_inside * high - low_inside * low,
-            )
-        else:
-            found = _means_of_counts(
-                size * rare,
-                np.sqrt(size * rare * common),
-                c,
-                lambda j: _binomial_cdf(j, size, rare),
-                lambda j: _binomial_cdf(j, size - 1, rare),
-            )
+        found = _means_of_counts(
+            size * rare,
+            np.sqrt(size * rare * common),
+            c,
+            lambda j: _binomial_cdf(j, size, rare),
+            lambda j: _binomial_cdf(j, size - 1, rare),
+        )
         sign = np.copysign(1, -eta)
         return found._replace(psi=sign * found.psi, dpsi_r=sign * found.dpsi_r)
 
@@ -202,7 +211,7 @@ class _LogLink(Family):
 
     def mean(self, eta: Floats) -> Floats:
         """The inverse link."""
-        return np.exp(np.clip(eta, -_MOST_LOG, _MOST_LOG))
+        return np.exp(clipped(eta, _MOST_LOG))
 
 
 def _poisson_cdf(j: Floats, mu: Floats) -> Floats:

@@ -13,13 +13,11 @@ OUTLIER_CUTOFF = 2.5
 
 def _r_squared(solution: Solution, fitted: Floats, weights: Floats) -> float:
     """From the working fitted values and the robustness weights."""
-    mass = solution.design.freq * weights
-    gaps, residuals = (
-        fitted - solution.design.mean_fit(solution.design.response, mass),
-        solution.residuals,
-    )
-    explained, left = float((mass * gaps) @ gaps), float((mass * residuals) @ residuals)
-    return explained_share(solution, explained, left) if mass.any() else 0.0
+    design = solution.design
+    mass = design.freq * weights
+    gaps, residuals = fitted - design.mean_fit(design.response, mass), solution.residuals
+    explained, left = float((mass * gaps).dot(gaps)), float((mass * residuals).dot(residuals))
+    return explained_share(solution, explained, left) if left or mass.any() else 0.0
 
 
 def explained_share(solution: Solution, explained: float, left: float) -> float:

@@ -10,9 +10,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import robstat as rs
 import textbook
+from robstat._engine import read_design
 from robstat._engine.search import candidates
 from robstat._engine.search.single_precision import SingleRows
-from robstat._kernels import GramBuffer, LossSpec, ObjectiveSpec, fitting, padded
+from robstat._kernels import (
+    GramBuffer,
+    LossSpec,
+    ObjectiveSpec,
+    fitting,
+    padded,
+    portable,
+    screening,
+)
 
 ROWS = [1, 2, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 255, 256, 257, 600]
 BIWEIGHT = LossSpec(fitting.Family.BIWEIGHT, 1.5)
@@ -55,6 +64,47 @@ def test_the_solver_skips_an_aliased_column(p, aliased):
     used = np.arange(p) != (2 if aliased else -1)
     assert_allclose(sums.moment[used], np.linalg.lstsq(X[:, used], y)[0], atol=1e-10)
     assert not sums.moment[~used].any()
+
+
+@pytest.mark.parametrize("p", [1, 2, 7, 128, 129])
+@pytest.mark.parametrize("n", [200, 256, 257, 3000])
+def test_quadratic_form(n, p):
+    X, y, _ = table(n, p)
+    design = read_design(X, y, intercept=False)
+    matrix, rows = np.random.default_rng(1).standard_normal((p, p)).T, design.columns[:-1].T
+    assert_allclose(design.quadratic_form(matrix), (rows @ matrix * rows).sum(axis=1), atol=1e-9)
+
+
+@given(st.lists(st.floats(), max_size=40))
+def test_all_finite(values):
+    assert portable.all_finite(np.array(values)) == np.isfinite(values).all()
+
+
+@given(st.lists(st.sampled_from([-1, 0, 1, 2, np.inf, np.nan]), min_size=1), st.integers(1, 9))
+def test_the_lowest_values_are_those_of_a_stable_sort(values, count):
+    values, found = np.array(values, np.float32), np.empty(min(count, len(values)), np.intp)
+    screening.find_lowest(values, found)
+    assert_array_equal(found, values.argsort(kind="stable")[:count])
+
+
+@given(st.lists(st.integers(-4, 4), min_size=2, max_size=40).filter(lambda x: np.ptp(x) > 0))
+def test_a_columns_spread_is_its_mad_or_that_of_the_values_off_the_median(values):
+    column, found = np.sort(values).astype(float), np.empty((4, 1))
+    portable.describe_columns(column[None], 1e-15, np.empty(len(column)), found)
+    distances = np.abs(column - np.median(column))
+    mad, off = np.median(distances), np.quantile(distances[distances > 0], 0.5, method="lower")
+    assert_array_equal(
+        found[:3, 0], [np.median(column), mad or off, mad == 0 or np.ptp(distances) == 0]
+    )
+
+
+@given(n=st.sampled_from(ROWS), share=st.floats(0, 1), guess=st.floats(0.1, 9), seed=st.integers(0))
+def test_an_order_statistic_passes_over_rows_of_frequency_zero(n, share, guess, seed):
+    rng = np.random.default_rng(seed)
+    r, counts = rng.standard_normal(n), np.append(1, rng.integers(0, 2, n - 1))
+    sizes = np.sort(np.abs(r[counts > 0]))
+    dropped = min(int(share * len(sizes)), len(sizes) - 1)
+    assert fitting.largest_kept(padded(r), padded(counts), dropped, guess) == sizes[-1 - dropped]
 
 
 @given(

@@ -332,3 +332,16 @@ def test_diagnose_takes_a_scatter():
         assert_array_equal(np.flatnonzero(diagnosis.kind == "bad_leverage"), [3, 5, 7, 18])
     with pytest.raises(ValueError, match="'mcd'"):
         rs.diagnose(fit, scatter="MVE")
+
+
+def test_with_many_rows_the_subset_is_still_the_rows_nearest_to_its_own_centre(monkeypatch):
+    X = shifted_cloud(30_000, 3)
+    fit = rs.scatter_mcd(X)
+    subset = fit.initial.robustness_weights > 0
+    gaps, cov = X - X[subset].mean(axis=0), np.cov(X[subset].T)
+    distances = (gaps @ np.linalg.inv(cov) * gaps).sum(axis=1)
+    assert subset.sum() == (30_000 + 3 + 1) // 2
+    assert distances[subset].max() < distances[~subset].min()
+    assert fit.objective == pytest.approx(np.linalg.slogdet(cov)[1])
+    monkeypatch.setattr("robstat._engine.search.ellipsoids._MANY_ROWS", np.inf)
+    assert fit.objective == pytest.approx(rs.scatter_mcd(X).objective, abs=1e-4)

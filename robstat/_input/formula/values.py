@@ -1,7 +1,6 @@
 """The value of one factor on some rows: numbers or categories, and the columns that code them."""
 
 import inspect
-import math
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -10,7 +9,7 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
-from robstat._input.containers import date_error
+from robstat._input.containers import date_error, is_finite
 from robstat._input.formula.expression import Categorized
 from robstat._input.formula.table import (
     Column,
@@ -47,7 +46,7 @@ class Numbers:
     @property
     def has_missing(self) -> bool:
         """Whether there is such a row."""
-        return math.isnan(self.matrix.min(initial=0))
+        return not is_finite(self.matrix) and bool(self.missing.any())
 
     def _kept(self, reduced: bool) -> list[int]:
         return [j for j in range(len(self.names)) if not (reduced and j == self.redundant)]

@@ -49,6 +49,34 @@ def residuals(const double[:, ::1] columns, const double[::1] beta, double[::1] 
         compute_residuals(&data, &beta[0], <vec*>&out[0])
 
 
+def quadratic_form(
+    const double[:, ::1] columns, const double[:, ::1] matrix, Py_ssize_t start, Py_ssize_t stop,
+    double[::1] out,
+):
+    """Write x' matrix x for each row x from `start` to `stop`."""
+    cdef RowBlock data = as_block(columns, NULL)
+    cdef Py_ssize_t i = start // LANES, j, k, u
+    cdef vec form[UNROLL]
+    cdef vec running[UNROLL]
+    cdef vec entry
+    with nogil:
+        while i < stop // LANES:
+            for u in range(UNROLL):
+                form[u] = splat(0)
+            for j in range(data.p):
+                for u in range(UNROLL):
+                    running[u] = splat(matrix[j, j]) * cell(column(&data, j), i + u)
+                for k in range(j):
+                    entry = splat(matrix[j, k] + matrix[k, j])
+                    for u in range(UNROLL):
+                        running[u] += entry * cell(column(&data, k), i + u)
+                for u in range(UNROLL):
+                    form[u] += running[u] * cell(column(&data, j), i + u)
+            for u in range(UNROLL):
+                (<vec*>&out[0])[i + u] = form[u]
+            i += UNROLL
+
+
 def standardize(
     const double[:, ::1] X, const double[::1] y, const double[::1] weights,
     const double[::1] center, const double[::1] unit, double limit, Py_ssize_t start,

@@ -40,11 +40,10 @@ cdef vec typical_size(const RowBlock* data, const vec* r) noexcept nogil:
     The pilot fit's residuals are of size 1. The floor keeps the zeros of an exact fit harmless.
     """
     cdef Py_ssize_t i
-    cdef vec logs = splat(0), count = splat(0)
+    cdef vec logs = splat(0)
     for i in range(data.cells):
-        logs += cell(data.freq, i) * rough_log(vmax(size_of(r[i]), splat(0.25)))
-        count += cell(data.freq, i)
-    return vexp(logs / count)
+        logs += rough_log(vmax(size_of(r[i]), splat(0.25)))
+    return vexp(logs / splat(data.cells))
 
 
 def take_steps(

@@ -183,26 +183,27 @@ cdef Sums loss_sums(Loss loss, const RowBlock* data, const vec* r, vec scale) no
     return sums_of(loss.family, loss, data, r, scale)
 
 
-cdef inline void add_weights_of(
-    int family, Loss loss, const RowBlock* data, const vec* r, vec scale, vec share, vec newton,
+cdef inline void weights_of(
+    int family, Loss loss, const RowBlock* data, const vec* r, vec scale, vec share, real newton,
     vec* curvature, vec* weighted_r,
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef Terms at
-    cdef vec f, inverse = splat(1) / scale
+    cdef vec f, weight, inverse = splat(1) / scale
     for i in range(data.cells):
         f = share * cell(data.freq, i)
         at = terms(family, loss, size_of(r[i] * inverse))
-        curvature[i] += f * (at.weight + newton * (at.dpsi - at.weight))
-        weighted_r[i] += f * at.weight * r[i]
+        weight = f * at.weight
+        curvature[i] = weight + splat(newton) * (f * at.dpsi - weight) if newton else weight
+        weighted_r[i] = weight * r[i]
 
 
-cdef void add_weights(
-    Loss loss, const RowBlock* data, const vec* r, vec scale, vec share, vec newton,
+cdef void write_weights(
+    Loss loss, const RowBlock* data, const vec* r, vec scale, vec share, real newton,
     vec* curvature, vec* weighted_r,
 ) noexcept nogil:
-    """Add each row's part in the next step: `newton` is 0 for reweighting, 1 for Newton's."""
+    """Each row's part in the next step: `newton` is 0 for reweighting, 1 for Newton's."""
     if loss.family == BIWEIGHT:
-        add_weights_of(BIWEIGHT, loss, data, r, scale, share, newton, curvature, weighted_r)
+        weights_of(BIWEIGHT, loss, data, r, scale, share, newton, curvature, weighted_r)
     else:
-        add_weights_of(loss.family, loss, data, r, scale, share, newton, curvature, weighted_r)
+        weights_of(loss.family, loss, data, r, scale, share, newton, curvature, weighted_r)

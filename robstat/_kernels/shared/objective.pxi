@@ -102,6 +102,8 @@ cdef void add_step_equations(
     """
     cdef vec curvature[BLOCK]
     cdef vec weighted_r[BLOCK]
+    cdef vec second_curvature[BLOCK]  # These two are for the second loss of tau.
+    cdef vec second_weighted_r[BLOCK]
     cdef vec share = current.mix if objective.kind == TAU_SCALE else splat(1)
     cdef Py_ssize_t i, start = 0
     cdef RowBlock block
@@ -112,18 +114,18 @@ cdef void add_step_equations(
                 curvature[i] = cell(block.freq, i) * kept(current, size_of(r[start + i]))
                 weighted_r[i] = curvature[i] * r[start + i]
         else:
-            for i in range(block.cells):
-                curvature[i] = splat(0)
-                weighted_r[i] = splat(0)
-            add_weights(
-                objective.loss, &block, r + start, current.scale, share, splat(newton),
-                curvature, weighted_r,
+            write_weights(
+                objective.loss, &block, r + start, current.scale, share, newton, curvature,
+                weighted_r,
             )
-            if objective.kind == TAU_SCALE:
-                add_weights(
-                    objective.efficient, &block, r + start, current.scale, splat(1) - share,
-                    splat(newton), curvature, weighted_r,
-                )
+        if objective.kind == TAU_SCALE:
+            write_weights(
+                objective.efficient, &block, r + start, current.scale, splat(1) - share, newton,
+                second_curvature, second_weighted_r,
+            )
+            for i in range(block.cells):
+                curvature[i] += second_curvature[i]
+                weighted_r[i] += second_weighted_r[i]
         if moment != NULL:
             add_moment(&block, weighted_r, moment)
         add_gram(&block, curvature, gram)

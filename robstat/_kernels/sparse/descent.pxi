@@ -43,11 +43,8 @@ cdef double set_tangent(
     if objective.kind == M_SCALE:
         # The sum is 0 at an exact fit, whose rows still need finite weights.
         divisor = max(first_lane(loss_sums(objective.loss, data, r, current.scale).psi_t), 1e-3 * n)
-    memset(net.weights, 0, data.cells * sizeof(vec))
-    memset(net.weighted_r, 0, data.cells * sizeof(vec))
-    add_weights(
-        objective.loss, data, r, current.scale, splat(1 / divisor), splat(0), net.weights,
-        net.weighted_r,
+    write_weights(
+        objective.loss, data, r, current.scale, splat(1 / divisor), 0, net.weights, net.weighted_r
     )
     return value * value / 2 if objective.kind == M_SCALE else scale * scale * value / n
 

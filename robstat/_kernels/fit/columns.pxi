@@ -1,6 +1,16 @@
-# The median and the spread of sorted columns.
+# A first look at the user's columns: whether they are finite, and their medians and spreads.
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
+
+
+def all_finite(const double[::1] values):
+    """Like NumPy's `isfinite` and `all`, without an array between them."""
+    cdef Py_ssize_t i
+    cdef long others = 0
+    with nogil:
+        for i in range(values.shape[0]):
+            others |= not fabs(values[i]) < INFINITY
+    return others == 0
 
 
 cdef inline double middle(const double* ordered, Py_ssize_t n) noexcept nogil:
