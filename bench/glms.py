@@ -8,8 +8,8 @@ from scipy.special import expit
 
 import robstat as rs
 import workloads
-from peers import r_seconds
-from tools import duration, header, row, seconds, size, times
+from peers import side_by_side
+from tools import duration, header, row, size, times
 
 SLOPES = np.full(3, 1 / np.sqrt(3))
 
@@ -20,8 +20,9 @@ def speed():
     for shape in [(1_000, 10), (100_000, 20)]:
         X, y = workloads.logistic(*shape)
         for ours, theirs in [("robust", "covMcd"), (None, "none")]:
-            own = seconds(partial(rs.fit_glm, X, y, family="binomial", leverage_weights=ours), 1)
-            other = r_seconds(f'glmrob(y ~ X, binomial, weights.on.x = "{theirs}")', X, y, 2)
+            fit = partial(rs.fit_glm, X, y, family="binomial", leverage_weights=ours)
+            call = f'glmrob(y ~ X, binomial, weights.on.x = "{theirs}")'
+            own, other = side_by_side(fit, call, X, y, 2)
             row(size(*shape), theirs, duration(own), duration(other), times(other / own))
 
 

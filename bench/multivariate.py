@@ -7,8 +7,8 @@ import numpy as np
 
 import robstat as rs
 import workloads
-from peers import r_seconds, run_r
-from tools import duration, geometric_mean, header, peak_bytes, row, seconds, size, times
+from peers import run_r, side_by_side
+from tools import duration, geometric_mean, header, peak_bytes, row, size, times
 
 SIZES = [(200, 5), (2_000, 20), (100_000, 10)]
 PEERS = {
@@ -34,7 +34,7 @@ def speed():
         ratios = []
         for shape in SIZES:
             X = workloads.shifted_cloud(*shape)
-            ours, theirs = seconds(partial(estimator, X), 1), r_seconds(call, X, X[:, 0], 1)
+            ours, theirs = side_by_side(partial(estimator, X), call, X, X[:, 0], 1)
             ratios.append(theirs / ours)
             cells = [size(*shape), duration(ours), duration(theirs), times(ratios[-1])]
             if beside:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tools import seconds
+
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 PRELUDE = """
@@ -83,6 +85,14 @@ def run_r_on_frames(expression, frames):
 def r_seconds(call, X, y, least=3):
     """The median time of an R call, without R's start or the transfer of the data."""
     return run_r(f"median_seconds(function() {call}, least = {least})", [(X, y)])[0][0]
+
+
+def side_by_side(ours, call, X, y, least=3):
+    """The times of our call and of R's. Quick ones take turns, since a machine's speed drifts."""
+    turns = [(seconds(ours, 0.7), r_seconds(call, X, y, least))]
+    if turns[0][1] < 1:
+        turns += [(seconds(ours, 0.7), r_seconds(call, X, y, least)) for _ in range(2)]
+    return np.median(turns, axis=0)
 
 
 LMROB = "lmrob.fit(X1, y, control = lmrob.control())"

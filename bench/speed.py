@@ -8,7 +8,7 @@ from scipy import stats
 
 import robstat as rs
 import workloads
-from peers import LMROB, LTSREG, r_seconds
+from peers import LMROB, LTSREG, r_seconds, side_by_side
 from tools import duration, geometric_mean, header, peak_bytes, row, seconds, size, times
 
 
@@ -18,12 +18,7 @@ def _against_r(estimator, call, name, sizes=workloads.SPEED_SIZES):
     ratios = []
     for n, p in sizes:
         X, y = workloads.bad_leverage(n, p)
-        # Taking turns evens out a machine whose speed drifts.
-        turns = [
-            (seconds(partial(estimator, X, y), 0.7), r_seconds(call, X, y))
-            for _ in range(3 if n * p < 100_000 else 1)
-        ]
-        ours, theirs = np.median(turns, axis=0)
+        ours, theirs = side_by_side(partial(estimator, X, y), call, X, y)
         ratios.append(theirs / ours)
         row(size(n, p), duration(ours), duration(theirs), times(ratios[-1]))
     row("Geometric mean", "", "", times(geometric_mean(ratios)))
