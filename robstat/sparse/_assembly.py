@@ -93,4 +93,11 @@ def with_warnings(fit: SparseFit) -> SparseFit:
             "is fitted. If the cause is ties in y, pass a breakdown under the share of other rows."
         )
         warn(ExactFitWarning(message))
+    elif not fit.selected and fit.path.errors is not None and len(fit.path.names) > fit.n_obs:
+        message = (
+            f"Cross-validation chose none of the {len(fit.path.names):,} predictors. Either none "
+            f"matters, or a fold's share of the {fit.n_obs} rows is too few to find those that do. "
+            "More folds, such as folds=20, train on more rows."
+        )
+        warn(FewRowsWarning(message))
     return fit

@@ -157,6 +157,7 @@ def test_the_errors_and_the_scale_come_from_refitted_folds():
     assert fit.scale == pytest.approx(m_scale(held_out, 2.9370), 2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Cross-validation chose none")
 def test_an_adaptive_fit_of_pure_noise_does_not_seem_to_predict():
     """It would if the folds took the predictors that all the rows chose."""
     rng, ratios = np.random.default_rng(0), []

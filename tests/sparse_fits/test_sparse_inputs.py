@@ -3,7 +3,6 @@
 import pickle
 from functools import partial
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.utils.estimator_checks import check_estimator
 
 import robstat as rs
+import workloads
 from robstat.sklearn import SparseRegressor
 
 METHODS = ["mm", "s", "lts"]
@@ -148,7 +148,6 @@ def test_the_plot_shows_the_slopes_the_errors_and_the_choice():
         assert ax.xaxis_inverted()
     empty = rs.plot.path(quick(X, y, penalty=1e6))
     assert empty.get_legend_handles_labels()[1] == ["Given penalty"]
-    plt.close("all")
 
 
 # The checks use class labels as responses, whose ties rightly draw warnings.
@@ -208,3 +207,11 @@ def test_a_slope_that_is_huge_beside_the_noise(slope, adaptive):
         X, slope * X[:, 0] + rng.standard_normal(80), adaptive=adaptive, n_starts=20
     )
     assert np.abs(fit.coef - [0, slope, 0, 0, 0, 0]).max() < 0.5
+
+
+def test_selecting_nothing_from_wide_data_is_doubtful_and_more_folds_help():
+    X, y = workloads.sparse(seed=9)  # The one sample in twenty on which five folds find nothing.
+    with pytest.warns(rs.FewRowsWarning, match="chose none of the 1,000 predictors.*folds=20"):
+        assert rs.fit_sparse(X, y).selected == ()
+    assert rs.fit_sparse(X, y, folds=20).coef[1:6].min() > 0.5
+    assert quick(X, y, penalty=100, method="s", adaptive=False).selected == ()  # As was asked.
