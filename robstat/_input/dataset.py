@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from robstat._input.containers import Names
-from robstat._input.labels import Labels
+from robstat._input.labels import Labels, list_rows
 from robstat._input.terms import Term
 from robstat._util import Flags, Floats, Indices, cached_property
 
@@ -46,6 +46,17 @@ class Source:
     absorbed: Any = None  # The labels of the absorbed levels, as an array in their order.
     absorb_column: str | None = None
     outcomes: tuple[Any, ...] | None = None  # The labels that the response's 0, 1, ... stand for.
+    n_in_other_groups: int = 0
+
+    def describe_size(self, n_used: int) -> str:
+        """For a summary: the rows that were used, and any that were not."""
+        left_out = self.n_rows - self.n_in_other_groups - n_used
+        return f"{n_used:,} rows" + f" ({left_out:,} left out)" * bool(left_out)
+
+    def in_rows(self, rows: Indices) -> str:
+        """The end of a remark that says where something was found, if it was."""
+        count = len(rows)
+        return f", in row{'s' * (count > 1)} {list_rows(self.index, rows)}" * bool(count)
 
 
 @dataclass(frozen=True, eq=False)

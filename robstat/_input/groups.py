@@ -43,6 +43,7 @@ class Groups:
     data: Dataset
     bounds: Indices
     keys: Sequence[Any]
+    given_sizes: Indices  # With the rows that are left out.
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -58,10 +59,10 @@ class Groups:
     def __getitem__(self, k: int) -> Dataset:
         """One group, as it would be if its rows had been read alone."""
         data = _own_rows(self.data, np.arange(self.bounds[k], self.bounds[k + 1]))
-        if data.precision is not None:
-            unit = precision_unit(data.precision)
-            data = replace(data, source=replace(data.source, precision_unit=unit))
-        return data
+        unit = 1.0 if data.precision is None else precision_unit(data.precision)
+        others = data.source.n_rows - int(self.given_sizes[k])
+        source = replace(data.source, precision_unit=unit, n_in_other_groups=others)
+        return replace(data, source=source)
 
     def part(self, chosen: Sequence[int]) -> "Groups":
         """Some groups, keyed by position, with nothing of the other rows to send to a worker.
@@ -72,7 +73,7 @@ class Groups:
         data = _own_rows(self.data, np.concatenate(rows))
         index = None if data.source.index is None else _PartOfIndex.of(data.source.index, data.rows)
         data = replace(data, source=replace(data.source, index=index), formula=None)
-        return Groups(data, np.cumsum([0, *map(len, rows)]), chosen)
+        return Groups(data, np.cumsum([0, *map(len, rows)]), chosen, self.given_sizes[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,10 +180,10 @@ def read_groups(
     found = faults.first_by_group(codes)
     if -1 in found:  # No group can take the blame for a row that has no label.
         raise found[-1]
-    codes = codes[data.rows]
+    given_sizes, codes = np.bincount(codes + 1, minlength=len(keys) + 1)[1:], codes[data.rows]
     order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
     bounds = np.searchsorted(codes[order], np.arange(len(keys) + 1))
-    groups = Groups(data.take(order), bounds, keys)
+    groups = Groups(data.take(order), bounds, keys, given_sizes)
     empty = "No row can be used: each has a missing value or a weight of 0."
     errors = dict.fromkeys(np.flatnonzero(groups.sizes == 0).tolist(), empty)
     errors |= {k: str(error) for k, error in found.items()}

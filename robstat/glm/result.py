@@ -299,9 +299,7 @@ class GLMFit(Result):
     def _notes(self) -> list[str]:
         data, count = self._solution.data, len(self.outliers)
         source, index = data.source, data.source.index
-        size = f"{self.n_obs:,} rows" + f" ({source.n_rows - self.n_obs:,} left out)" * (
-            source.n_rows > self.n_obs
-        )
+        size = source.describe_size(self.n_obs)
         size += f" of total weight {data.n:g}" * (data.weights is not None)
         if data.trials is not None:
             size += f", {np.average(data.trials, weights=data.weights) * data.n:,.0f} trials"
@@ -311,7 +309,7 @@ class GLMFit(Result):
             other = source.outcomes[0]
             remarks.append(f"The event is {source.response} = {self.event!r}, against {other!r}")
         remarks += [f"Dispersion {number(self.dispersion)}"] * self._solution.family.has_shape
-        where = f", in row{'s' * (count > 1)} {list_rows(index, self.outliers)}" * bool(count)
+        where = source.in_rows(self.outliers)
         remarks.append(
             f"{count or 'No'} Pearson residual{'s' * (count != 1)} beyond {OUTLIER_CUTOFF}{where}"
         )

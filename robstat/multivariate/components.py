@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robstat._input import Dataset, as_matrix, find_missing, list_rows, read_new_rows, row_labels
+from robstat._input import Dataset, as_matrix, find_missing, read_new_rows, row_labels
 from robstat._util import (
     Data,
     Floats,
@@ -164,13 +164,11 @@ class PrincipalComponents(Result):
 
     def _table(self) -> Table:
         source, count = self._data.source, len(self.outliers)
-        left_out = source.n_rows - len(self.rows)
-        where = f", in row{'s' * (count > 1)} {list_rows(source.index, self.outliers)}"
         remarks = [
-            f"{len(self.rows):,} rows{f' ({left_out:,} left out)' * bool(left_out)} of "
-            f"{len(self.names):,} columns; cut-offs: score distance {number(self.score_cutoff)}, "
+            f"{source.describe_size(len(self.rows))} of {len(self.names):,} columns; "
+            f"cut-offs: score distance {number(self.score_cutoff)}, "
             f"orthogonal distance {number(self.orthogonal_cutoff)}",
-            f"{count or 'No'} outlier{'s' * (count != 1)}" + where * bool(count),
+            f"{count or 'No'} outlier{'s' * (count != 1)}" + source.in_rows(self.outliers),
         ]
         columns = {
             "variance": self.variances,

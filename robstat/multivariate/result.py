@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from robstat._input import list_rows, read_new_rows, row_labels
+from robstat._input import read_new_rows, row_labels
 from robstat._util import (
     Data,
     Floats,
@@ -175,13 +175,11 @@ class ScatterFit(Result):
 
     def _notes(self) -> list[str]:
         source, count = self._scatter.data.source, len(self.outliers)
-        left_out = f" ({source.n_rows - self.n_obs:,} left out)" * (source.n_rows > self.n_obs)
-        where = f", in row{'s' * (count > 1)} {list_rows(source.index, self.outliers)}"
         remarks = [
-            f"{self.n_obs:,} rows{left_out}; the test that none is an outlier has "
+            f"{source.describe_size(self.n_obs)}; the test that none is an outlier has "
             f"p = {number(self.global_pvalue)}",
             f"{count or 'No'} outlier{'s' * (count != 1)} at the {OUTLIER_LEVEL:.1%} level"
-            + where * bool(count),
+            + source.in_rows(self.outliers),
             *(f"Warning: {warning}" for warning in _warnings(self)),
         ]
         return [line for remark in remarks for line in wrap(remark, 100)]

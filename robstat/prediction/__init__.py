@@ -2,7 +2,7 @@
 
 from robstat.prediction._folding import Folding
 from robstat.prediction._glm_learner import GLMLearner, share_rejected_by_glm
-from robstat.prediction._learner import Learner, Predictor
+from robstat.prediction._learner import FitWithLearner, Learner, Predictor
 from robstat.prediction._learners import fit_learner
 from robstat.prediction._score import ErrorFunction, Score, share_rejected_by, trim_to_cover
 from robstat.prediction._splits import Scheme, fold_scheme, holdout_scheme

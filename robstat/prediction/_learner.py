@@ -3,13 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from robstat._input import Dataset
 from robstat._parallel import raise_if_cancelled
-from robstat._util import Floats, Indices
+from robstat._util import Data, Floats, Indices, Result
 from robstat.prediction._score import Score
 from robstat.prediction._splits import FoldData, Scheme, Split
 
@@ -84,3 +86,15 @@ class Learner(ABC):
             predictions.append(predict(rows))
             n_singular += singular
         return np.array(predictions), n_singular
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitWithLearner(Result, ABC):
+    """A fit of a part that is built on this one, and so must bring its own way to refit."""
+
+    _data: Dataset = field(kw_only=True)
+    _learner: Learner | None = field(default=None, kw_only=True)  # None for an earlier stage.
+
+    @abstractmethod
+    def predict(self, X_new: Data, *, offset: Data = None) -> Floats:
+        """The response at new rows."""

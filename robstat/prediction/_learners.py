@@ -25,10 +25,10 @@ from robstat._input import (
     own_rows,
     take_rows,
 )
-from robstat._util import Data, Floats, Indices, Result, cached_property, require
+from robstat._util import Data, Floats, Indices, cached_property, require
 from robstat.glm import GLMFit, information_of
 from robstat.prediction._glm_learner import GLMLearner
-from robstat.prediction._learner import EXACT_LOO_ROWS, Learner, Predictor
+from robstat.prediction._learner import EXACT_LOO_ROWS, FitWithLearner, Learner, Predictor
 from robstat.prediction._score import share_rejected_by
 from robstat.prediction._splits import FoldData, Scheme, Split
 from robstat.regression import RegressionFit, solution_of
@@ -243,14 +243,9 @@ def fit_learner(solution: Solution, fast: bool, steps: int = 2) -> Learner:
     return RefitLearner(solution)
 
 
-def is_sparse_fit(model: Any) -> bool:
-    """Such a fit brings its own learner, since `sparse` is built on this part."""
-    return isinstance(model, Result) and hasattr(model, "_learner")
-
-
 def is_fit(model: Any) -> bool:
     """Whether it is one of robstat's, which remember their data."""
-    return isinstance(model, RegressionFit | GLMFit) or is_sparse_fit(model)
+    return isinstance(model, RegressionFit | GLMFit | FitWithLearner)
 
 
 def as_learner(
@@ -263,10 +258,10 @@ def as_learner(
                 "A fit remembers its data, so leave out X and y. To score it on new data, use "
                 "validation_error."
             )
-        if is_sparse_fit(model):
-            if not isinstance(learner := model._learner, Learner):
+        if isinstance(model, FitWithLearner):
+            if model._learner is None:
                 raise ValueError("This is an earlier stage of a sparse fit. Pass the fit itself.")
-            return learner
+            return model._learner
         if isinstance(model, GLMFit):
             return GLMLearner(information_of(model, "Prediction error").solution, not refit)
         solution = solution_of(model)

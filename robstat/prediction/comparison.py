@@ -10,8 +10,8 @@ from robstat._parallel import parallel
 from robstat._util import Data, Floats, Result, Rng, Table, Workers, shared_docs, standard_error
 from robstat.glm import GLMFit, any_solution, information_of
 from robstat.prediction._folding import Folding
-from robstat.prediction._learner import Learner
-from robstat.prediction._learners import as_learner, is_fit, is_sparse_fit
+from robstat.prediction._learner import FitWithLearner, Learner
+from robstat.prediction._learners import as_learner, is_fit
 from robstat.prediction._score import ErrorFunction, Score, Trim, with_warnings
 from robstat.prediction._splits import fold_scheme
 from robstat.prediction.result import PredictionError
@@ -63,7 +63,7 @@ def _learners(models: Mapping[Any, Any], X: Data, y: Data) -> dict[Any, Learner]
     if not isinstance(models, Mapping) or not models:
         raise TypeError("models must be a dict from names to models, with at least one entry.")
     fits = [
-        model._data if is_sparse_fit(model) else any_solution(model).data
+        model._data if isinstance(model, FitWithLearner) else any_solution(model).data
         for model in models.values()
         if is_fit(model)
     ]

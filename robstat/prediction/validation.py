@@ -8,7 +8,8 @@ from robstat._input import as_vector, check_paired, find_missing
 from robstat._util import Data, Floats, shared_docs, standard_error
 from robstat.glm import GLMFit, information_of, new_responses
 from robstat.prediction._glm_learner import glm_errors
-from robstat.prediction._learners import OwnRows, is_sparse_fit, predictions_of
+from robstat.prediction._learner import FitWithLearner
+from robstat.prediction._learners import OwnRows, predictions_of
 from robstat.prediction._score import ErrorFunction, Score, Trim, rejected_share, with_warnings
 from robstat.prediction.result import PredictionError
 from robstat.regression import RegressionFit, solution_of
@@ -100,7 +101,7 @@ def validation_error(
         raise TypeError("trials is for a binomial fit by fit_glm.")
     if isinstance(fitted_model, RegressionFit):
         scored = _of_linear_fit(fitted_model, score, X_new, y_new, offset, absorb)
-    elif absorb is None and is_sparse_fit(fitted_model):
+    elif absorb is None and isinstance(fitted_model, FitWithLearner):
         y, predictions = as_vector(y_new, "y_new"), fitted_model.predict(X_new, offset=offset)
         _check_responses(y, predictions, X_new, y_new)
         scored = score.errors(y, predictions), np.full(len(score.levels), np.nan), 0.0

@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import NDArray
 
 from robstat._engine import Design, Estimator, Leverage, Solution
-from robstat._input import Dataset, list_rows, read_new_rows, row_labels
+from robstat._input import Dataset, read_new_rows, row_labels
 from robstat._util import (
     Data,
     Floats,
@@ -359,9 +359,7 @@ class RegressionFit(Result):
 
     def _notes(self) -> list[str]:
         solution, data, count = self._solution, self._data, len(self.outliers)
-        size = f"{self.n_obs:,} rows"
-        if data.source.n_rows > self.n_obs:
-            size += f" ({data.source.n_rows - self.n_obs:,} left out)"
+        size = data.source.describe_size(self.n_obs)
         if data.weights is not None:
             size += f" of total weight {data.n:g}"
         covariance = self._covariance
@@ -369,10 +367,9 @@ class RegressionFit(Result):
             covariance = "cluster" if covariance == "sandwich" else f"cluster {covariance}"
         if data.precision is not None:
             size += ", with precision weights"
-        where = f", in row{'s' * (count > 1)} {list_rows(data.source.index, self.outliers)}"
         outliers = f"{count or 'No'} outlier{'s' * (count != 1)} beyond {OUTLIER_CUTOFF} scales"
         outliers += " from the median residual" * (not solution.estimator.is_central)
-        remarks = [outliers + where * bool(count)]
+        remarks = [outliers + data.source.in_rows(self.outliers)]
         if self.n_zero_densities:
             remarks.append(
                 f"The density is taken as 0 in {self.n_zero_densities:,} of the rows, where the "

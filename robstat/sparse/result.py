@@ -1,12 +1,12 @@
 """What `fit_sparse` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from robstat._input import Dataset, list_rows, read_new_rows, row_labels
+from robstat._input import read_new_rows, row_labels
 from robstat._util import (
     Data,
     Floats,
@@ -18,8 +18,9 @@ from robstat._util import (
     summarize,
 )
 from robstat.losses import Loss
+from robstat.prediction import FitWithLearner
 from robstat.regression import OUTLIER_CUTOFF
-from robstat.sparse._procedure import SparseLearner, linear_predictor
+from robstat.sparse._procedure import linear_predictor
 
 __all__ = ["SparseFit", "SparsePath"]
 
@@ -78,7 +79,7 @@ class SparsePath(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SparseFit(Result):
+class SparseFit(FitWithLearner):
     """A linear model whose penalty sets most slopes to 0.
 
     It has no standard errors or p-values, since the same rows chose its predictors.
@@ -153,8 +154,6 @@ class SparseFit(Result):
     converged: bool
     exact_fit: bool
     saturated: bool
-    _data: Dataset = field(kw_only=True)
-    _learner: SparseLearner | None = field(default=None, kw_only=True)  # For the last stage.
 
     @cached_property
     def outlier_labels(self) -> NDArray[Any]:
@@ -203,18 +202,16 @@ class SparseFit(Result):
     def _notes(self) -> list[str]:
         data, count = self._data, len(self.outliers)
         source = "given" if self.path.errors is None else "by cross-validation"
-        left_out = data.source.n_rows - self.n_obs
-        where = f", in row{'s' * (count > 1)} {list_rows(data.source.index, self.outliers)}"
         return [
             f"{len(self.selected):,} of {len(data.predictors):,} predictors selected, from "
-            f"{self.n_obs:,} rows" + f" ({left_out:,} left out)" * bool(left_out),
+            f"{data.source.describe_size(self.n_obs)}",
             f"Penalty {self.penalty:.4g} ({source}), l1_ratio {self.l1_ratio:g}, "
             f"scale {self.scale:.4g}",
             *["The iteration did not converge"] * (not self.converged),
             *["The fit is exact"] * self.exact_fit,
             *["So many predictors can fit outliers too"] * self.saturated,
             f"{count or 'No'} outlier{'s' * (count != 1)} beyond {OUTLIER_CUTOFF} scales"
-            + where * bool(count),
+            + data.source.in_rows(self.outliers),
         ]
 
     def _table(self) -> Table:

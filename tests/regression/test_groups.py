@@ -352,3 +352,13 @@ def test_workers_never_change_the_result(workers):
     assert shared.errors == serial.errors
     assert serial.warnings
     assert repr(shared.warnings) == repr(serial.warnings)
+
+
+def test_a_summary_counts_only_its_own_groups_rows_as_left_out():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.standard_normal((90, 2)), columns=["x", "y"])
+    frame["shop"] = np.repeat(["a", "b"], [40, 50])
+    frame.loc[[50, 60], "x"] = np.nan
+    result = rs.fit_groups("y ~ x", frame, by="shop", options={"nan_policy": "omit"})
+    assert "\n40 rows, " in str(result["a"].summary())
+    assert "\n48 rows (2 left out), " in str(result["b"].summary())
