@@ -14,6 +14,7 @@ import pytest
 import robstat as rs
 import robstat.dask
 import robstat.sklearn
+from robstat._input.reading import formulas
 
 PUBLIC = Path(__file__).with_name("public_api.txt")
 
@@ -96,6 +97,7 @@ def test_import_loads_no_heavy_library(tmp_path):
     ],
 )
 def test_a_missing_extra_is_named(module, extra, call, monkeypatch):
+    formulas.cache_clear()  # An earlier test has found formulaic.
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf"robstat\[{extra}\]"):
         call()

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -201,4 +200,3 @@ def test_diagnostics_and_plots(kind):
     assert len(residuals) == 300
     assert stats.kstest(residuals, "norm").pvalue > 0.01
     assert len(rs.plot.influence(fit)) == 2
-    plt.close("all")

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,12 +8,6 @@ import robstat as rs
 FRAME = rs.datasets.load("hbk")[["X1", "X2", "X3"]].rename(
     index="$r_{}".format, columns={"X3": "$a_$"}
 )
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
 
 
 def drawn(ax):

@@ -54,14 +54,6 @@ CASES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def no_windows():
-    plt.switch_backend("agg")
-    plt.close("all")
-    yield
-    plt.close("all")
-
-
 @pytest.fixture
 def ax():
     return Figure().add_subplot()

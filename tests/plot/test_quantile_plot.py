@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 
 import robstat as rs
@@ -8,12 +7,6 @@ import workloads
 
 X, Y = workloads.bad_leverage(300, 2)
 FITS = {level: rs.fit_quantile(X, Y, quantile=level) for level in (0.75, 0.25, 0.5)}
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.mark.parametrize("given", [(FITS,), (list(FITS.values()),), (FITS[0.5], list(FITS))])
