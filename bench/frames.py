@@ -134,7 +134,7 @@ def scales():
 
 
 def speed():
-    cases, ours, theirs = regressions(HALF), [], []
+    cases, ours, theirs, exact = regressions(HALF), [], [], []
     call = (
         "tryCatch(median_seconds(function() lmrob(y ~ ., frame), 0.1, 1), error = function(e) NA)"
     )
@@ -143,12 +143,19 @@ def speed():
         theirs += [time[0] for time in run_r_on_frames(call, [frame for *_, frame in batch])]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rs.RobstatWarning)
-            fits = (
-                partial(rs.fit_mm, formula, frame, collinear="drop") for _, formula, frame in batch
-            )
-            ours += [seconds(fit, 0.03) for fit in fits]
+            for _, formula, frame in batch:
+                fit = partial(rs.fit_mm, formula, frame, collinear="drop")
+                ours.append(seconds(fit, 0.03))
+                exact.append(fit().exact_fit)
     ratios, rows = np.array(theirs) / ours, np.array([len(frame) for *_, frame in cases])
     header("`fit_mm` by formula beside `lmrob`", "Rows", "Frames", "Geometric mean", "Lowest")
-    for low, high in [(20, 100), (101, 1_000), (1_001, 30_000), (20, 30_000)]:
-        chosen = ratios[(low <= rows) & (rows <= high) & ~np.isnan(ratios)]
-        row(f"{low:,} to {high:,}", len(chosen), times(geometric_mean(chosen)), times(chosen.min()))
+    for label, kind in {
+        "20 to 100": rows <= 100,
+        "101 to 1,000": (rows > 100) & (rows <= 1_000),
+        "Over 1,000": rows > 1_000,
+        "All": True,
+        "Exact fits, at which `lmrob` stops early": np.array(exact),
+        "The others": ~np.array(exact),
+    }.items():
+        chosen = ratios[kind & ~np.isnan(ratios)]
+        row(label, len(chosen), times(geometric_mean(chosen)), times(chosen.min()))

@@ -151,20 +151,10 @@ def _is_harmless(h: Floats, solution: Solution) -> bool:
 
 
 def _leverage_bounds(linear: Linearization) -> Floats:
-    """Bounds that cost p operations a row, and not p squared.
-
-    Since psi' <= w, the bread over the scale exceeds the inverse of X'WX, and by Gershgorin's
-    theorem the diagonal matrix of its absolute row sums exceeds that.
-    """
-    solution = linear.solution
-    sums = np.abs(linear.bread).sum(axis=1) / solution.scale
-
-    def of_block(rows: slice) -> Floats:
-        X = solution.design.columns[:-1, rows]
-        bounds: Floats = np.einsum("j,ji,ji->i", sums, X, X) * solution.terms(rows).weight
-        return bounds
-
-    return solution.design.over_rows(of_block, 0.3)
+    """Since psi' <= w, the bread over the scale exceeds the inverse of X'WX, and is at hand."""
+    solution, design = linear.solution, linear.solution.design
+    weights = design.over_rows(lambda rows: solution.terms(rows).weight, 0.3)
+    return weights * design.quadratic_form(linear.bread / solution.scale)
 
 
 def _high_leverages(linear: Linearization) -> Leverage | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from robstat._input.faults import Faults
 from robstat._input.hints import separator_hint
-from robstat._kernels import portable
+from robstat._kernels import fitting
 from robstat._util import Data, Flags, Floats, Indices, is_instance, listing
 
 Names = tuple[str, ...]
@@ -290,7 +290,7 @@ def row_name(position: int, index: Any = None) -> str:
 def is_finite(values: Floats) -> bool:
     """Whether there is no NaN and no infinity."""
     if values.dtype == np.float64 and values.flags.carray:
-        return portable.all_finite(values.ravel())
+        return fitting.all_finite(values.ravel())
     return bool(np.isfinite(values).all())
 
 

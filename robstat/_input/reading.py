@@ -208,7 +208,7 @@ def _from_formula(
 
 
 def _require_rows(used: Flags) -> None:
-    if not used.any():
+    if not np.count_nonzero(used):
         cause = ": each has a missing value or a weight of 0" if len(used) else ""
         raise SizeError(f"The data has no rows that can be used{cause}.")
 
@@ -286,7 +286,7 @@ def read_dataset(
     used = options.complete(data.y, _response_label(data.source.response), None, used)
     _require_rows(used)
     data = _with_options(data, options, used) if given else data
-    return data if used.all() else data.take(used)
+    return data if np.count_nonzero(used) == len(used) else data.take(used)
 
 
 def read_variables(X: Data, weights: Data = None, nan_policy: str = "raise") -> Dataset:

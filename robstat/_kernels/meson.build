@@ -56,7 +56,7 @@ foreach name : ['portable', 'fitting', 'screening']
 endforeach
 
 # Each entry is [module, source, compiler flags].
-modules = [['_cython', '_cython', ['-O1']], ['portable', 'portable', ['-O2']]]
+modules = [['_cython', '_cython', ['-O2']], ['portable', 'portable', ['-O2']]]
 foreach level : levels
   foreach source, layout : {'fitting': [], 'screening': ['-DCANDIDATES_IN_LANES']}
     # Python finds a module by the name of this function.

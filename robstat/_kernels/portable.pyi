@@ -8,7 +8,6 @@ def neighbour_radii(x: NDArray[np.float64], count: int, out: NDArray[np.float64]
 def count_skews(
     upper: NDArray[np.float64], lower: NDArray[np.float64], skew: float
 ) -> tuple[int, float, float]: ...
-def all_finite(values: NDArray[np.float64]) -> bool: ...
 def describe_columns(
     ordered: NDArray[np.float64],
     rounding: float,

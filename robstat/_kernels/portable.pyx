@@ -2,7 +2,7 @@
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 
-include "fit/columns.pxi"
+include "fit/spreads.pxi"
 include "scatter/pairwise.pxi"
 
 cdef extern from *:

@@ -77,7 +77,7 @@ def test_quadratic_form(n, p):
 
 @given(st.lists(st.floats(), max_size=40))
 def test_all_finite(values):
-    assert portable.all_finite(np.array(values)) == np.isfinite(values).all()
+    assert fitting.all_finite(np.array(values)) == np.isfinite(values).all()
 
 
 @given(st.lists(st.sampled_from([-1, 0, 1, 2, np.inf, np.nan]), min_size=1), st.integers(1, 9))

@@ -55,10 +55,10 @@ def code_terms(
     terms: Sequence[ParsedTerm], values: Mapping[Syntax, Values], intercept: bool
 ) -> list[Coding]:
     """Code each term so that it adds no column that the terms before it already span."""
-    factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
-    spanning = tuple([values[factor].spans_intercept for factor in factors])
+    spans = {factor: values[factor].spans_intercept for term in terms for factor in term.factors}
+    factors, spanning = list(spans), tuple(spans.values())
     if not any(spanning) or (intercept and all(len(term.factors) == 1 for term in terms)):
-        return [(tuple((f, values[f].spans_intercept) for f in term.factors),) for term in terms]
+        return [(tuple([(f, spans[f]) for f in term.factors]),) for term in terms]
     pattern = tuple(tuple(map(factors.index, term.factors)) for term in terms)
     return [
         tuple(tuple((factors[k], reduced) for k, reduced in block) for block in blocks)

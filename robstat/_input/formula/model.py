@@ -179,12 +179,11 @@ class ModelFrame:
         in for the intercept, and the '.' leaves its column out. The response may be ``labelled``.
         """
         parsed = parse(text, table.names)
-        wanted = dict.fromkeys(f for term in (parsed.response, *parsed.terms) for f in term.factors)
-        columns = table.read(columns_named_by(text, table.names))
+        columns = table.read(parsed.columns)
         for syntax in parsed.response.factors:
             if syntax.is_column and not labelled:  # Text is refused before it becomes a factor.
                 as_numbers(columns[syntax.name], f"The response {syntax.name!r}")
-        factors = {syntax: Factor.learn(syntax, table, columns) for syntax in wanted}
+        factors = {syntax: Factor.learn(syntax, table, columns) for syntax in parsed.factors}
         for factor in factors.values():
             used = factor.complete_rows(
                 factor.values, table, columns, used, None if omit else faults
@@ -192,7 +191,8 @@ class ModelFrame:
 
         values = {syntax: factor.values for syntax, factor in factors.items()}
         y, outcomes = _response(parsed.response, values, labelled)
-        offsets = [term for term in parsed.terms if any(factors[f].is_offset for f in term.factors)]
+        calls = [factor.syntax for factor in factors.values() if factor.is_offset]
+        offsets = [t for t in parsed.terms if any(f in calls for f in t.factors)] if calls else []
         for term in offsets:
             if len(term.factors) > 1 or term.multiplier != 1:
                 raise ValueError(
@@ -211,7 +211,7 @@ class ModelFrame:
             fitted,
             tuple(t.factors[0] for t in offsets),
         )
-        if used.any():
+        if np.count_nonzero(used):
             _check_columns(formula)
             _warn(
                 formula, parsed.warnings, {k: v for k, v in options.items() if k in parsed.from_dot}
@@ -221,9 +221,7 @@ class ModelFrame:
 
 def columns_named_by(text: str, names: Names) -> list[str]:
     """The columns that a formula reads from a table with these names."""
-    parsed = parse(text, names)
-    factors = (factor for term in (parsed.response, *parsed.terms) for factor in term.factors)
-    return list(dict.fromkeys(name for factor in factors for name in columns_in(factor)))
+    return list(parse(text, names).columns)
 
 
 def one_column(term: ParsedTerm, factors: Mapping[Syntax, Values], role: str) -> Floats:

@@ -15,6 +15,7 @@ from formulaic.parser.algos import tokenize
 from formulaic.parser.types import ASTNode, Factor, Token
 
 from robstat._input.formula.syntax import Syntax, columns_in, python_syntax
+from robstat._util import cached_property
 
 # Strings are matched only so that a backtick inside one is passed over.
 _QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
@@ -41,6 +42,16 @@ class Parsed:
     intercept: bool
     from_dot: tuple[str, ...]  # The columns that only the '.' brings in.
     warnings: tuple[str, ...]
+
+    @cached_property
+    def factors(self) -> tuple[Syntax, ...]:
+        """Those of both sides, each once."""
+        return tuple(dict.fromkeys(f for t in (self.response, *self.terms) for f in t.factors))
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that they read."""
+        return tuple(dict.fromkeys(name for f in self.factors for name in columns_in(f)))
 
 
 class _Reader:

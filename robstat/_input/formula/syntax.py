@@ -44,6 +44,9 @@ class Syntax:
     def __post_init__(self) -> None:
         object.__setattr__(self, "is_column", self.tree is None)
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @property
     def in_term(self) -> str:
         """Its name within that of a term, where a colon multiplies."""

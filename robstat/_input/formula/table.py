@@ -216,7 +216,7 @@ def factorize(column: Column) -> tuple[Indices, list[Any]]:
     """Codes, with -1 for a missing value, and the levels in their order."""
     if isinstance(column, pd.Categorical):
         return column.codes.astype(np.intp), column.categories.tolist()
-    codes, found = pd.factorize(column)
+    codes, found = pd.factorize(column) if isinstance(column, np.ndarray) else column.factorize()
     levels = pd.array(found).tolist() if found.dtype.kind in "mM" else _as_list(found)
     try:
         order = sorted(range(len(levels)), key=levels.__getitem__)

@@ -53,7 +53,7 @@ class Numbers:
 
     def column_names(self, reduced: bool) -> list[str]:
         """The names of the columns, without the redundant one if ``reduced``."""
-        return [self.names[j] for j in self._kept(reduced)]
+        return [self.names[j] for j in self._kept(reduced)] if reduced else list(self.names)
 
     def columns(self, rows: Indices | slice, reduced: bool) -> Floats:
         """Those columns."""

@@ -65,6 +65,7 @@ def quadratic_form(
                 form[u] = splat(0)
             for j in range(data.p):
                 for u in range(UNROLL):
+                    fetch(column(&data, j), i + u + UNROLL)
                     running[u] = splat(matrix[j, j]) * cell(column(&data, j), i + u)
                 for k in range(j):
                     entry = splat(matrix[j, k] + matrix[k, j])
@@ -75,6 +76,16 @@ def quadratic_form(
             for u in range(UNROLL):
                 (<vec*>&out[0])[i + u] = form[u]
             i += UNROLL
+
+
+def all_finite(const double[::1] values):
+    """Like NumPy's `isfinite` and `all`, without an array between them."""
+    cdef Py_ssize_t i
+    cdef long others = 0
+    with nogil:
+        for i in range(values.shape[0]):
+            others |= not fabs(values[i]) < INFINITY
+    return others == 0
 
 
 def standardize(

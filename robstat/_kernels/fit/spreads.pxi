@@ -1,16 +1,6 @@
-# A first look at the user's columns: whether they are finite, and their medians and spreads.
+# The median and the spread of sorted columns.
 
-from libc.math cimport INFINITY, fabs
-
-
-def all_finite(const double[::1] values):
-    """Like NumPy's `isfinite` and `all`, without an array between them."""
-    cdef Py_ssize_t i
-    cdef long others = 0
-    with nogil:
-        for i in range(values.shape[0]):
-            others |= not fabs(values[i]) < INFINITY
-    return others == 0
+from libc.math cimport fabs
 
 
 cdef inline double middle(const double* ordered, Py_ssize_t n) noexcept nogil:
