@@ -1,5 +1,6 @@
 """How time and memory grow with rows and threads, and how near the Gram kernel is to the limit."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -32,6 +33,12 @@ def rows():
     X, y = workloads.wide(200, 20_000)
     memory = peak_bytes(lambda: rs.sequence_predictors(X, y, size=50))
     print(f"\nSequencing 50 of 20,000 predictors at 200 rows takes {memory / X.nbytes:.1f}× X.")
+
+
+def _sum_parts(values, workers):
+    """Does little but read memory, so it shows what a second core can add to a large fit."""
+    with ThreadPoolExecutor(workers) as pool:
+        return sum(pool.map(np.sum, np.array_split(values, workers)))
 
 
 def threads(rounds=7):
@@ -67,6 +74,7 @@ def threads(rounds=7):
     jobs["`bootstrap` of the median of 100 values"] = partial(
         rs.bootstrap, sample, np.median, rng=0
     )
+    jobs["NumPy's sum of 400,000 × 20 numbers"] = partial(_sum_parts, np.ones((400_000, 20)))
     for name, job in jobs.items():
         # The two sides take turns, because the machine's speed drifts.
         one, two = np.transpose(

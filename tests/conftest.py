@@ -17,3 +17,9 @@ def close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture
+def threads_for_small_jobs(monkeypatch):
+    """A job small enough for a test would otherwise stay on the caller's thread."""
+    monkeypatch.setattr("robstat._parallel.pool._WORTH_THREADS", -1.0)

@@ -101,9 +101,8 @@ def leave_out(samples: Samples, statistic: Statistic, deletions: Deletions) -> F
     """The jackknife replicates, one to a row."""
     batches = spans(len(deletions.strata), task_size(samples.n_values))
     evaluate = partial(_without, samples, statistic, deletions.groups)
-    return np.concatenate(
-        list(run_tasks(evaluate, batches, "replicate", statistic.seconds(len(deletions.strata))))
-    )
+    seconds = statistic.seconds(samples, len(deletions.strata))
+    return np.concatenate(list(run_tasks(evaluate, batches, "replicate", seconds)))
 
 
 def acceleration(influences: Floats, copies: Floats, rounding: Floats | float = 0.0) -> Floats:

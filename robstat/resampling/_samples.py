@@ -1,6 +1,5 @@
 """The user's data and statistic: taking rows from the one, and calling the other."""
 
-import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -22,6 +21,11 @@ _TASK_RESAMPLES = 50
 # A vectorized statistic gets about this many values at once, which stay in the cache. With a whole
 # task's values, the allocator would also return the memory after each task, and fault it in again.
 _CALL_VALUES = 2**16
+
+# Threads only fight over the GIL unless a call is this slow, or has this many rows. A vectorized
+# statistic gets many resamples in a call, and needs a tenth of the rows.
+_SLOW_CALL_SECONDS = 2e-3
+_MANY_ROWS = 10_000
 
 
 def task_size(values_each: int) -> int:
@@ -144,16 +148,19 @@ class Statistic:
     name: str = "statistic"
     shape: tuple[int, ...] | None = None
     index: Any = None  # The labels of its values, if it returns a pandas series.
-    call_seconds: float = math.inf  # How long it took on the data.
+    call_seconds: float = 0.0  # How long it took on the data.
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise TypeError(f"{self.name} must be a function of the data; got {self.function!r}.")
         check_flag("vectorized", self.vectorized)
 
-    def seconds(self, n_calls: int) -> float:
+    def seconds(self, samples: Samples, n_calls: int) -> float:
         """A cautious guess at the time that these calls spend without the GIL."""
-        return n_calls * self.call_seconds / 20
+        if self.call_seconds > _SLOW_CALL_SECONDS:
+            return n_calls * self.call_seconds / 4
+        is_large = sum(samples.sizes) * (10 if self.vectorized else 1) >= _MANY_ROWS
+        return n_calls * samples.n_values * 1e-9 if is_large else 0.0
 
     def raw(self, samples: Samples, **keywords: Any) -> Any:
         """The value as the function returns it."""

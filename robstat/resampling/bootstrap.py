@@ -100,7 +100,7 @@ class Resampler:
         """Every task."""
         batches = spans(n_resamples, task_size(self.samples.n_values))
         inner = self.studentize if isinstance(self.studentize, int) else 0
-        seconds = self.statistic.seconds(n_resamples * (1 + inner))
+        seconds = self.statistic.seconds(self.samples, n_resamples * (1 + inner))
         values, errors = zip(*run_tasks(self, batches, "resample", seconds), strict=True)
         return np.concatenate(values), np.concatenate(errors) if self.studentize else None
 

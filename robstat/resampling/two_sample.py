@@ -122,7 +122,8 @@ def bootstrap_test(
         if spread == 0:
             raise ValueError("x and y are both constant, so Welch's t has no value.")
         samples = Samples.of(tuple((sample - pair[0][0]) / spread for sample in pair))
-    observed = float(function.first_call(samples)[1].values)
+    function, estimate = function.first_call(samples)
+    observed = float(estimate.values)
 
     common = np.concatenate(samples.parts).mean()
     shifted = Samples.of(tuple(sample - sample.mean() + common for sample in samples.parts))

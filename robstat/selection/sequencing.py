@@ -202,7 +202,9 @@ def sequence_predictors(
         ranks = np.arange(1.0, len(order) + 1)
         if n_resamples:
             totals, reached = np.zeros((2, len(data.term_names)))
-            for resampled in run_tasks(sequencer, range(n_resamples)):
+            # On a small table, a sequence is mostly Python, and holds the GIL.
+            seconds = np.inf if data.X.size >= 50_000 else 0.0
+            for resampled in run_tasks(sequencer, range(n_resamples), seconds=seconds):
                 totals += len(resampled) + 1
                 totals[resampled] -= np.arange(len(resampled), 0, -1)
                 reached[resampled] = 1

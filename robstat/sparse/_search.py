@@ -31,8 +31,9 @@ by_objective = attrgetter("objective")
 
 
 def seconds_for(problem: Problem, descents: float) -> float:
-    """About how long so many descents take."""
-    return descents * 100 * problem.columns.size / OPERATIONS_PER_SECOND
+    """About how long so many descents take without the GIL. Small ones are mostly Python."""
+    size = problem.columns.size
+    return descents * 100 * size / OPERATIONS_PER_SECOND if size >= 5000 else 0.0
 
 
 def _draw_rows(problem: Problem, shape: tuple[int, ...], rng: np.random.Generator) -> Indices:

@@ -1,8 +1,10 @@
 """Threads that share one call must give the serial result, bit for bit, and then be gone."""
 
+import itertools
 import pickle
 import threading
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -95,6 +97,32 @@ def thread_names(seconds):
 def test_only_work_that_is_worth_it_goes_to_threads():
     assert thread_names(1e-5) == {threading.current_thread().name}
     assert all(name.startswith("robstat") for name in thread_names(1))
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "vectorized", "call_seconds", "on_threads"),
+    [
+        (100, False, 1e-4, False),
+        (100, True, 1e-4, False),
+        (100, False, 1e-2, True),
+        (2000, False, 1e-4, False),
+        (2000, True, 1e-4, True),
+        (20_000, False, 1e-4, True),
+    ],
+)
+def test_a_statistic_goes_to_threads_only_if_it_is_slow_or_has_many_rows(
+    n_rows, vectorized, call_seconds, on_threads, monkeypatch
+):
+    clock = SimpleNamespace(perf_counter=itertools.count(step=call_seconds).__next__)
+    monkeypatch.setattr("robstat.resampling._samples.time", clock)
+    threads = set()
+
+    def mean(values, axis=None):
+        threads.add(threading.get_ident())
+        return values.mean(axis)
+
+    rs.bootstrap(np.arange(n_rows), mean, n_resamples=999, vectorized=vectorized, workers=2, rng=0)
+    assert (threads != {threading.get_ident()}) == on_threads
 
 
 def test_a_task_has_no_workers_of_its_own():

@@ -137,7 +137,7 @@ def test_a_refit_learns_the_transforms_from_its_training_rows(term):
     assert found.estimate == pytest.approx(np.mean(np.square(errors)))
 
 
-def test_workers_see_the_callers_settings_and_leave_the_filters_alone():
+def test_workers_see_the_callers_settings_and_leave_the_filters_alone(threads_for_small_jobs):
     by_name = make_column_transformer(("passthrough", ["x"]))
     model, before = (
         make_pipeline(StandardScaler(), by_name, LinearRegression()),

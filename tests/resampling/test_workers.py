@@ -59,12 +59,12 @@ def workers(request):
 
 
 @pytest.mark.parametrize("name", SEEDED | WITHOUT_PROGRESS)
-def test_seeded_results_do_not_depend_on_the_workers(name, workers):
+def test_seeded_results_do_not_depend_on_the_workers(name, workers, threads_for_small_jobs):
     run = (SEEDED | WITHOUT_PROGRESS)[name]
     assert_array_equal(run(rng=5, workers=workers), run(rng=5, workers=1))
 
 
-def test_the_users_exception_arrives_intact(workers):
+def test_the_users_exception_arrives_intact(workers, threads_for_small_jobs):
     with pytest.raises(RefusalError) as caught:
         rs.bootstrap(Y, refuse_resamples, workers=workers)
     assert caught.value.args == ("a tie", 7)
@@ -86,7 +86,7 @@ def test_progress_bars_finish_and_change_nothing(name, capsys):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_an_interrupt_stops_the_work(threads):
+def test_an_interrupt_stops_the_work(threads, threads_for_small_jobs):
     calls = []
 
     def interrupted(x):

@@ -234,7 +234,7 @@ def test_weights_are_frequencies(method):
     assert fit.scale == pytest.approx(repeated.scale)
 
 
-def test_workers_never_change_the_result():
+def test_workers_never_change_the_result(threads_for_small_jobs):
     X, y = sample()
     fit = quick(X, y, n_starts=60)
     with ThreadPoolExecutor(2) as executor:
