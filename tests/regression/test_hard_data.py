@@ -43,6 +43,17 @@ def test_every_row_on_the_fit(estimator, y):
     assert_allclose(fit.fitted, y, rtol=1e-13, atol=1e-13)
 
 
+@high_breakdown
+@pytest.mark.parametrize("n", [400, 30_000])
+def test_an_identity_in_every_row_is_preferred_to_ties_in_most(estimator, n):
+    rng = np.random.default_rng(0)
+    early = np.where(np.arange(n) % 10 < 7, 0, rng.integers(1, 9, n))
+    total = early + rng.poisson(3, n) * (np.arange(n) % 10 > 7)
+    predictors = np.column_stack([early, total, rng.standard_normal(n)])
+    with pytest.warns(rs.ExactFitWarning, match=f"{n} of {n}.*identity"):
+        assert_allclose(estimator(predictors, total - early).coef, [0, -1, 1, 0], atol=1e-12)
+
+
 @pytest.mark.parametrize("estimator", [rs.fit_mm, rs.fit_lts])
 @pytest.mark.parametrize(("off", "exact"), [(9, True), (10, False)])
 def test_the_edge_of_an_exact_fit(estimator, off, exact):

@@ -1,7 +1,7 @@
 """The search behind S, tau, LTS and LMS: many starts, a few steps each, and fewer at each stage.
 
 1. Deterministic starts give a pilot fit. Candidates are fitted to its residuals, so that single
-   precision is enough however strong the signal.
+   precision is enough however strong the signal. If one of them fits every row, the search ends.
 2. In the first stage, each random subset takes a step or two, on one of four small samples.
 3. In the later stages, the best take more steps on a larger sample. With few rows to a coefficient,
    more subsets are drawn from the rows that the best candidate fits. For LMS, whose objective has
@@ -18,8 +18,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from robstat._engine.descent import Minimum, Stopping, descend, resolution
+from robstat._engine.descent import Minimum, Stopping, descend, resolution, weighted_fit
 from robstat._engine.design import Design
+from robstat._engine.exact_fit import zero_residuals
 from robstat._engine.objectives import on_sample
 from robstat._engine.search.candidates import (
     BATCH,
@@ -239,6 +240,13 @@ class _Search(Screening):
         )
         return PilotFit(beta, residuals, max(largest, 1e6 * resolution(beta)))
 
+    def through_every_row(self, least_squares: Floats) -> Minimum | None:
+        """The fit without a residual, which nothing beats, if y is made of the columns."""
+        if np.abs(self.sample.residuals(least_squares)).max() > 1e-6:
+            return None
+        fit = weighted_fit(self.design, np.ones(len(self.design.freq)), least_squares)
+        return fit if zero_residuals(fit.design, fit.beta, fit.residuals, slack=1).all() else None
+
     def converge(
         self, design: Design, betas: list[Floats], scale: float, stopping: Stopping
     ) -> list[Minimum]:
@@ -285,6 +293,8 @@ def search_by_subsets(
     """The lowest minima that the stages reach, best first."""
     stages = _Search.of(design, objective, starts, _SCHEDULES.get(objective.kind, _SMOOTH))
     deterministic = deterministic_starts(stages.sample)
+    if (exact := stages.through_every_row(least_squares=deterministic[2])) is not None:
+        return [descend(exact.design, objective, exact.beta, resolution(exact.beta), stopping)]
     pilot = stages.pilot_at(deterministic[0])
     minima = stages.run(pilot, deterministic, stopping)
     # If the pilot fit was far off, single precision could not tell the good candidates apart.
