@@ -6,15 +6,14 @@ import numpy as np
 
 import robstat as rs
 import workloads
-from peers import run_r
+from peers import run_r, side_by_side
 from robstat._engine import QuantileSolver, read_design
 from tools import duration, header, row, seconds, size, times
 
-RQ = """
-suppressMessages(library(quantreg))
-call <- function() rq.fit(X1, y, tau = {level}, method = "{method}")
-r <- y - X1 %*% call()$coefficients
-c(median_seconds(call), sum(r * ({level} - (r < 0))))
+RQ = 'quantreg::rq.fit(X1, y, tau = {}, method = "{}")'
+TIME_AND_OBJECTIVE = """
+r <- y - X1 %*% {call}$coefficients
+c(median_seconds(function() {call}), sum(r * ({level} - (r < 0))))
 """
 
 # The simplex method "br" is left out at the larger size, where its time grows about as n squared.
@@ -42,11 +41,15 @@ def speed():
     for shape, methods in METHODS.items():
         X, y = workloads.bad_leverage(*shape)
         for level in (0.5, 0.9):
-            in_r = {m: run_r(RQ.format(level=level, method=m), [(X, y)])[0] for m in methods}
+            calls = {method: RQ.format(level, method) for method in methods}
+            in_r = {
+                method: run_r(TIME_AND_OBJECTIVE.format(call=call, level=level), [(X, y)])[0]
+                for method, call in calls.items()
+            }
             fastest = min(in_r, key=lambda method: in_r[method][0])
-            theirs, objective = in_r[fastest]
-            call = partial(rs.fit_quantile, X, y, quantile=level)
-            whole, alone = seconds(call), seconds(partial(coefficients, X, y, level))
+            fit = partial(rs.fit_quantile, X, y, quantile=level)
+            whole, theirs = side_by_side(fit, calls[fastest], X, y)
+            alone = seconds(partial(coefficients, X, y, level))
             row(
                 size(*shape),
                 level,
@@ -55,5 +58,5 @@ def speed():
                 times(theirs / whole),
                 duration(alone),
                 times(theirs / alone),
-                f"{call().objective / objective - 1:.0e}",
+                f"{fit().objective / in_r[fastest][1] - 1:.0e}",
             )
