@@ -97,7 +97,7 @@ def with_warnings(fit: SparseFit) -> SparseFit:
         message = (
             f"Cross-validation chose none of the {len(fit.path.names):,} predictors. Either none "
             f"matters, or a fold's share of the {fit.n_obs} rows is too few to find those that do. "
-            "More folds, such as folds=20, train on more rows."
+            "More folds, such as 20, train on more rows."
         )
         warn(FewRowsWarning(message))
     return fit
