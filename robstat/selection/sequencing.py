@@ -33,6 +33,9 @@ __all__ = ["PredictorOrder", "sequence_predictors"]
 
 _MOST_EXPANDED_ROWS = 100_000
 
+# With fewer values than this, a sequence is mostly Python, and holds the GIL.
+_VALUES_FOR_THREADS = 50_000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PredictorOrder(Result):
@@ -202,8 +205,7 @@ def sequence_predictors(
         ranks = np.arange(1.0, len(order) + 1)
         if n_resamples:
             totals, reached = np.zeros((2, len(data.term_names)))
-            # On a small table, a sequence is mostly Python, and holds the GIL.
-            seconds = np.inf if data.X.size >= 50_000 else 0.0
+            seconds = np.inf if data.X.size >= _VALUES_FOR_THREADS else 0.0
             for resampled in run_tasks(sequencer, range(n_resamples), seconds=seconds):
                 totals += len(resampled) + 1
                 totals[resampled] -= np.arange(len(resampled), 0, -1)

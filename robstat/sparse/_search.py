@@ -23,6 +23,9 @@ _DIRECT_EVERY = 5  # The other random starts take the estimator's `first_steps`.
 # With more rows than this, random starts are ranked on a sample of so many.
 _SAMPLE_SIZE = 2_000
 
+# With fewer values than this, a descent is mostly Python, and holds the GIL.
+_VALUES_FOR_THREADS = 5_000
+
 # A start needs only enough accuracy to be ranked.
 _TWO_STEPS = Stopping(2, 1e-3)
 _ROUGHLY = Stopping(20, 1e-3)
@@ -31,9 +34,9 @@ by_objective = attrgetter("objective")
 
 
 def seconds_for(problem: Problem, descents: float) -> float:
-    """About how long so many descents take without the GIL. Small ones are mostly Python."""
+    """About how long so many descents take without the GIL."""
     size = problem.columns.size
-    return descents * 100 * size / OPERATIONS_PER_SECOND if size >= 5000 else 0.0
+    return descents * 100 * size / OPERATIONS_PER_SECOND if size >= _VALUES_FOR_THREADS else 0.0
 
 
 def _draw_rows(problem: Problem, shape: tuple[int, ...], rng: np.random.Generator) -> Indices:

@@ -211,7 +211,8 @@ def test_a_slope_that_is_huge_beside_the_noise(slope, adaptive):
 
 def test_selecting_nothing_from_wide_data_is_doubtful_and_more_folds_help():
     X, y = workloads.sparse(seed=9)  # The one sample in twenty on which five folds find nothing.
-    with pytest.warns(rs.FewRowsWarning, match="chose none of the 1,000 predictors.*More folds"):
+    message = "chose none of the 1,000 predictors.*More folds, such as 20,"
+    with pytest.warns(rs.FewRowsWarning, match=message):
         assert rs.fit_sparse(X, y).selected == ()
     assert rs.fit_sparse(X, y, folds=20).coef[1:6].min() > 0.5
     assert quick(X, y, penalty=100, method="s", adaptive=False).selected == ()  # As was asked.

@@ -1,7 +1,7 @@
 """The search behind S, tau, LTS and LMS: many starts, a few steps each, and fewer at each stage.
 
 1. Deterministic starts give a pilot fit. Candidates are fitted to its residuals, so that single
-   precision is enough however strong the signal. If one of them fits every row, the search ends.
+   precision is enough however strong the signal. If least squares fits every row, the search ends.
 2. In the first stage, each random subset takes a step or two, on one of four small samples.
 3. In the later stages, the best take more steps on a larger sample. With few rows to a coefficient,
    more subsets are drawn from the rows that the best candidate fits. For LMS, whose objective has
@@ -69,6 +69,9 @@ _WORTH_SAMPLING = 1.5
 
 # Where the search for the size of the pilot's residuals begins. The working y is of size 1.
 _RESIDUAL_SIZE_GUESS = 0.5
+
+# Least squares is tried as an exact fit only if all its working residuals are under this.
+_NEARLY_EXACT = 1e-6
 
 # A candidate is dropped if its objective is over this multiple of the best. A sample ranks the
 # candidates less surely than all the rows do.
@@ -242,7 +245,7 @@ class _Search(Screening):
 
     def through_every_row(self, least_squares: Floats) -> Minimum | None:
         """The fit without a residual, which nothing beats, if y is made of the columns."""
-        if np.abs(self.sample.residuals(least_squares)).max() > 1e-6:
+        if np.abs(self.sample.residuals(least_squares)).max() > _NEARLY_EXACT:
             return None
         fit = weighted_fit(self.design, np.ones(len(self.design.freq)), least_squares)
         return fit if zero_residuals(fit.design, fit.beta, fit.residuals, slack=1).all() else None
